@@ -1,0 +1,1 @@
+"""Radio: propagation terms, simulation, planning and coverage."""
