@@ -1,0 +1,163 @@
+"""From a raw table to ``d``, ``logdist``, ``pl`` and the report of what was chosen."""
+
+from collections.abc import Hashable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..radio.propagation import log_distance
+from .budget import link_budget, reading_column
+from .cells import read_cells
+from .counter import find_gaps, insert_rebuilt
+from .distance import bad_distance_error, read_distance
+from .marks import impossible, read_flags, refuse_suspects, refuse_text
+from .names import find_column
+from .options import Options
+from .others import tidy_column
+from .quantities import in_unit
+from .table import Table, counted, shown
+
+
+def convert(table: Table, options: Options, keep_places: bool) -> pd.DataFrame:
+    """Apply the conversions. With `keep_places` the index names each row's line or label."""
+    if table.frame.empty:
+        raise ValueError("The table has no rows of data. Check that it was saved in full.")
+    role, column = reading_column(table, options)
+    used = {role: column}
+    d = read_distance(table, options, used)
+    if column == used.get("distance"):
+        raise ValueError(f"Column {shown(column)} cannot be both the distance and the reading.")
+    if role == "pathloss":
+        table.notes.append(f"Path loss from column {shown(column)}.")
+
+    cells = read_cells(table, column, small=True)
+    lost = options.lost.find(table, cells, "Lost")
+    skipped = options.skip.find(table, cells, "Left out as not measured")
+    marked = lost | skipped
+    refuse_text(table, column, cells, marked)
+    if marked.any():
+        cells.values = np.where(marked, np.nan, cells.values)
+    reading = in_unit(table, column, cells, "dBm" if role == "rssi" else "dB")
+    measured = ~np.isnan(reading)
+    if not measured.any():
+        raise ValueError(f"Column {shown(column)} has no readings, only blanks and marks.")
+    _refuse_short_rows(table, measured)
+
+    censored = lost
+    flags = find_column(list(table.frame.columns), options.censored, "censored")
+    if flags is not None:
+        used["censored"] = flags
+        flagged = read_flags(table, flags, ~marked) & ~skipped
+        table.notes.append(
+            f"Column {shown(flags)} marks {counted(int(flagged.sum()), 'row')} as censored."
+        )
+        censored, measured = lost | flagged, measured & ~flagged
+        if not options.keep_suspect:
+            reading = np.where(flagged & impossible(reading, role), np.nan, reading)
+
+    gaps, along = None, d
+    if options.counter is not None:
+        gaps, along = find_gaps(table, options, used, skipped, d)
+        # A lost packet cannot report its position. A reading without one stays an error.
+        placed = np.isnan(d) & ~np.isnan(along) & np.isnan(reading) & ~skipped
+        if placed.any():
+            d = np.where(placed, along, d)
+            table.notes.append(f"Distance interpolated for {table.where(placed)}.")
+    nowhere = np.isnan(d) & ~skipped
+    if nowhere.any():
+        if not options.skip_bad_distance or (nowhere | skipped).all():
+            raise bad_distance_error(table, used, nowhere)
+        table.notes.append(f"Left out for want of a distance: {table.where(nowhere)}.")
+    kept = ~(skipped | nowhere)
+
+    refuse_suspects(
+        table, column, role, cells.values, reading, measured & kept, d, options.keep_suspect
+    )
+    budget, right = link_budget(table, options, used, kept)
+    if table.limit is not None:
+        own = table.frame[table.limit].to_numpy()
+        right = own if right is None else np.minimum(own, right)
+    blank = kept & ~measured & ~censored
+    if blank.any():
+        table.notes.append(f"No reading, and no word on what that means: {table.where(blank)}.")
+
+    made: dict[Hashable, Any] = {"d": d, "logdist": d}
+    made |= {"pl": budget - reading if role == "rssi" else reading, "censored": censored}
+    if right is not None:
+        made["right"] = np.full(len(d), right)
+    if gaps is not None:
+        made["rebuilt"] = np.zeros(len(d), dtype=bool)
+    frame, names = _join(table, options, used, made, {column: cells.values})
+    places = table.places
+    if gaps is not None:
+        frame, source = insert_rebuilt(frame, gaps, along, {k: names[v] for k, v in used.items()})
+        rebuilt = frame["rebuilt"].to_numpy()
+        unplaced = rebuilt & frame[["d", "right" if "right" in made else "d"]].isna().any(axis=1)
+        if unplaced.any():
+            table.notes.append(
+                f"Left out {counted(int(unplaced.sum()), 'rebuilt packet')} with no distance or "
+                "limit beside the gap."
+            )
+        kept = np.where(rebuilt, ~unplaced, kept[source])
+        places = _label_rebuilt(places[source], rebuilt) if keep_places else places
+    if not kept.all():
+        frame = frame[kept].copy(deep=False)
+    frame.index = places[kept] if keep_places else pd.RangeIndex(len(frame))
+    frame["logdist"] = log_distance(frame["d"].to_numpy(), options.d0)
+
+    frame.attrs = {
+        "reading": {
+            "columns": {role: str(name) for role, name in used.items()},
+            "has_limit": right is not None,
+            "n_read": len(table.frame),
+            "n_skipped": int(np.count_nonzero(skipped | nowhere)),
+            "n_lost": int(np.count_nonzero(censored & ~nowhere)),
+            "n_blank": int(np.count_nonzero(blank)),
+            "n_rebuilt": 0 if gaps is None else int(frame["rebuilt"].sum()),
+            "notes": table.notes,
+        }
+    }
+    return frame
+
+
+def _refuse_short_rows(table: Table, measured: np.ndarray) -> None:
+    if table.short is not None and (short := table.short & measured).any():
+        raise ValueError(
+            f"A cell is missing in {table.where(short)}. With spaces between the columns there "
+            "is no telling which. Fill it in, or save the table with commas or tabs."
+        )
+
+
+def _join(
+    table: Table,
+    options: Options,
+    used: dict[str, Hashable],
+    made: dict[Hashable, Any],
+    numbers: dict[Hashable, np.ndarray],
+) -> tuple[pd.DataFrame, dict[Hashable, Hashable]]:
+    """Put the table's columns after the new ones. Also give the name that each ends up with."""
+    replaced = {"d": "distance", "pl": "pathloss", "censored": "censored"}
+    columns, names = dict(made), {}
+    for column in table.frame.columns:
+        name = names[column] = column
+        if column == table.limit or (column in replaced and used.get(replaced[column]) == column):
+            continue
+        if column in made:
+            while name in columns or name in table.frame.columns:
+                name = names[column] = f"{name}_file"
+            table.notes.append(f"The table's own column {shown(column)} is kept as {shown(name)}.")
+        if column in numbers:
+            columns[name] = numbers[column].copy()
+        else:
+            columns[name] = tidy_column(table, column, options).reset_index(drop=True)
+    return pd.DataFrame(columns, copy=False), names
+
+
+def _label_rebuilt(places: pd.Index, rebuilt: np.ndarray) -> pd.Index:
+    """Give each rebuilt row a label of its own, such as ``"rebuilt 2 before 12"``."""
+    labels = np.array(places, dtype=object)
+    after = pd.Series(labels[rebuilt])
+    turns = after.groupby(after, sort=False).cumcount() + 1
+    labels[rebuilt] = [f"rebuilt {n} before {place}" for place, n in zip(after, turns, strict=True)]
+    return pd.Index(labels, dtype=object)

@@ -1,0 +1,69 @@
+"""Loading of a file into a raw table, by the format that its content shows."""
+
+import gzip
+import os
+import zlib
+from collections.abc import Callable
+from typing import Any
+
+from .. import table as limits
+from ..table import Table, check_bytes
+from .binary import load_mat, load_parquet, load_xlsx
+from .text import load_text
+
+_LOADERS: dict[bytes, tuple[str, Callable[..., Table], tuple[str, ...]]] = {
+    b"PK\x03\x04": ("a workbook", load_xlsx, ("decimal", "header_line", "sheet")),
+    b"PAR1": ("a Parquet file", load_parquet, ("decimal",)),
+    b"MATLAB 5": ("a .mat file", load_mat, ()),
+    b"": ("a text file", load_text, ("sep", "decimal", "encoding", "header_line")),
+}
+_UNREAD = {
+    b"\xd0\xcf\x11\xe0": "an old or encrypted Excel workbook. Save it as plain xlsx or CSV",
+    b"MATLAB 7.3": "a Matlab 7.3 file. Save it again with save(name, '-v7')",
+    b"\x89HDF": "HDF5. Export the table as CSV or Parquet",
+    b"%PDF": "a PDF. Export the table as CSV",
+}
+
+
+def load_table(path: str | os.PathLike[str], wanted: list[str], **options: Any) -> Table:
+    """Load a file. `wanted` are column names that the user gave; `options` may be None."""
+    line = options["header_line"]
+    if line is not None and (isinstance(line, bool) or not isinstance(line, int) or line < 0):
+        raise ValueError(f"header_line= is a line number from 1, or 0 for none, not {line!r}.")
+    content = _content(os.path.expanduser(path))
+    for start, what in _UNREAD.items():
+        if content.startswith(start):
+            raise ValueError(f"The file cannot be read: it is {what}.")
+    kind, loader, takes = next(
+        found for start, found in _LOADERS.items() if content.startswith(start)
+    )
+    # Version 4 of the format has no signature.
+    if loader is load_text and os.fspath(path).lower().endswith(".mat") and b"\0" in content[:20]:
+        kind, loader, takes = _LOADERS[b"MATLAB 5"]
+    for name, value in options.items():
+        if value is not None and name not in takes:
+            raise ValueError(f"{name}= has no meaning for {kind}. Leave it out.")
+    return loader(content, wanted, **{name: options[name] for name in takes})
+
+
+def _content(path: str) -> bytes:
+    """Read the bytes, unpacked if they are gzipped, and never more than the limit."""
+    with open(path, "rb") as file:
+        size = os.fstat(file.fileno()).st_size
+        check_bytes(size)
+        if not file.peek(2).startswith(b"\x1f\x8b"):
+            return file.read(size) if size else _bounded(file)
+        try:
+            return _bounded(gzip.GzipFile(fileobj=file))
+        except (OSError, EOFError, zlib.error) as error:
+            raise ValueError(f"The gzip file is damaged ({error}). Pack it again.") from None
+
+
+def _bounded(stream: Any) -> bytes:
+    """Read a stream whose length is not known in advance."""
+    parts, size = [], 0
+    while part := stream.read(min(limits.MAX_BYTES + 1, 1 << 24)):
+        size += len(part)
+        check_bytes(size)
+        parts.append(part)
+    return b"".join(parts)
