@@ -1,0 +1,1 @@
+"""The likelihood, as functions of arrays. Nothing here knows pandas or statsmodels."""
