@@ -3,6 +3,7 @@
 import sys
 import warnings
 from collections.abc import Iterable
+from difflib import get_close_matches
 from types import FrameType
 from typing import Any
 
@@ -50,6 +51,14 @@ def check_choice(name: str, value: object, choices: Iterable[str]) -> None:
     choices = list(choices)
     if not isinstance(value, str) or value not in choices:
         raise ValueError(f"{name}={value!r} is not known. Choose one of {quoted(choices)}.")
+
+
+def check_keywords(function: str, given: Iterable[str], known: list[str]) -> None:
+    """Refuse a misspelt keyword."""
+    if unknown := [name for name in given if name not in known]:
+        close = get_close_matches(unknown[0], known, 1)
+        hint = f"Did you mean {close[0]!r}?" if close else f"It takes {quoted(known)}."
+        raise TypeError(f"{function}() got an unexpected keyword argument {unknown[0]!r}. {hint}")
 
 
 def check_probability(name: str, value: Any) -> None:
