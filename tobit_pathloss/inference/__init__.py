@@ -1,0 +1,1 @@
+"""Estimation and inference on a validated sample."""

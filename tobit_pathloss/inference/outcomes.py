@@ -1,0 +1,217 @@
+"""Moments of what can be observed, under the fitted model.
+
+Write e for a row's standardised shadowing and He_j for the Hermite polynomials. The generalised
+residual of order j is the expectation of He_j(e) given what was observed. Orders 1 and 2 are the
+scores of the mean and of log sigma, orders 3 and 4 those of skewness and kurtosis; order 0 here
+stands for the score of the dropout probability. Specification tests and the shadowing covariance
+need their joint moments, which have closed forms.
+"""
+
+from collections.abc import Iterator
+from functools import cached_property
+from itertools import count
+from typing import Any
+
+import numpy as np
+from numpy.polynomial import hermite_e
+from scipy.special import log_ndtr, ndtr, ndtri_exp
+
+from ..likelihood import expected
+from ..likelihood.kinds import BETWEEN, NO_TAIL, Array, density, edge_densities, log_lost, mirror
+from ..sample.sample import Sample
+from .fit import location_and_scale
+
+ORDERS = 5
+_UNIT = np.eye(ORDERS)
+# He_j He_k as a combination of He_0 to He_8.
+_PRODUCTS = np.array([[np.pad(hermite_e.hermemul(j, k), (0, 9))[:9] for k in _UNIT] for j in _UNIT])
+_FINE_STEP = 0.1  # in sigmas; finer rounding costs under 0.1% of the information, and is ignored
+_NODES, _NODE_WEIGHTS = hermite_e.hermegauss(16)
+
+
+def _hermite(z: Array, highest: int = ORDERS - 1) -> Array:
+    return hermite_e.hermevander(z, highest).T
+
+
+def cell_means(a: Any, b: Any, highest: int = ORDERS - 1) -> Array:
+    """Means of He_0 to He_highest between a and b, shape (highest + 1, n)."""
+    a, b, sign = mirror(a, b)
+    at_a, at_b = edge_densities(a, b)
+    means = _hermite(a, highest - 1) * at_a - _hermite(b, highest - 1) * at_b
+    means[::2] *= sign
+    return np.vstack([np.ones(len(a)), means])
+
+
+def cell_quantile(a: Array, b: Array, normal: Any) -> Array:
+    """Map standard normal values to the same quantiles of the normal between a and b."""
+    a, b, sign = mirror(a, b)
+    tail = np.logaddexp(
+        log_ndtr(-sign * normal) + log_ndtr(-a), log_ndtr(sign * normal) + log_ndtr(-b)
+    )
+    return -sign * ndtri_exp(np.minimum(tail, -1e-300))
+
+
+class Outcomes:
+    """A sample in units of its fitted sigma, about its fitted mean.
+
+    Attributes
+    ----------
+    a, b : ndarray
+        The ends of the range in which a row is detected.
+    low, high : ndarray
+        The range in which the row was seen to lie; equal for an exact reading.
+    """
+
+    def __init__(self, sample: Sample, params: Array) -> None:
+        self.sample = sample
+        self.p = float(params[-1]) if sample.dropout else 0.0
+        self.mean, self.sigma = location_and_scale(sample, params)
+        self.reading = (sample.y - self.mean) / self.sigma
+        self.step = np.broadcast_to(sample.step / self.sigma, self.mean.shape)
+        self.a, self.b = ((edge - self.mean) / self.sigma for edge in sample.window)
+        self.low = np.where(sample.side < 0, -np.inf, self.reading - self.step / 2)
+        self.high = np.where(sample.side > 0, np.inf, self.reading + self.step / 2)
+        if sample.truncated:
+            self.low, self.high = np.maximum(self.low, self.a), np.minimum(self.high, self.b)
+
+    @cached_property
+    def _finite(self) -> tuple[Array, Array]:
+        return np.clip(self.a, -NO_TAIL, NO_TAIL - 1), np.clip(self.b, 1 - NO_TAIL, NO_TAIL)
+
+    def _lost(self, b: Array) -> tuple[Array, Array]:
+        """Chance that a lost row is beyond b rather than a dropout; its dropout score."""
+        if not self.p:
+            return np.ones(len(b)), np.zeros(len(b))
+        total = np.exp(log_lost(log_ndtr(-b), self.p))
+        return 1 - self.p / total, ndtr(b) / total
+
+    def residuals(self) -> Array:
+        """Generalised residuals of orders 0 to 4, shape (5, n)."""
+        values = _hermite(self.reading).copy()
+        wide, lost = self.high > self.low, self.sample.side > 0
+        values[:, wide] = cell_means(self.low[wide], self.high[wide])
+        if self.sample.truncated:
+            values -= cell_means(self.a, self.b)
+        values[0] = -1 / (1 - self.p)
+        beyond, values[0, lost] = self._lost(self.low[lost])
+        values[1:, lost] *= beyond
+        return values
+
+    def quantile_residuals(self, rng: np.random.Generator) -> Array:
+        """Normal scores of a uniform draw within each row's step of the distribution function."""
+
+        def log_mass(a: Any, b: Any) -> Array:
+            a, b = np.broadcast_arrays(a, b)
+            mass = np.full(a.shape, -np.inf)
+            mass[b > a] = BETWEEN.loglike(a[b > a], b[b > a])
+            return mass
+
+        start, end = (self.a, self.b) if self.sample.truncated else (-np.inf, np.inf)
+        below, cell = log_mass(start, self.low), log_mass(self.low, self.high)
+        above = log_mass(self.high, end)
+        if self.p:  # dropouts share the last step with the right-censored rows
+            lost, heard = self.sample.side > 0, np.log1p(-self.p)
+            below = below + heard
+            cell = np.where(lost, log_lost(cell, self.p), cell + heard)
+            above = np.where(lost, above, log_lost(above, self.p))
+        share = rng.uniform(np.finfo(float).tiny, 1, len(cell))
+        below = np.logaddexp(below, cell + np.log(share))
+        above = np.logaddexp(above, cell + np.log1p(-share))
+        smaller = ndtri_exp(np.minimum(below, above) - np.logaddexp(below, above))
+        return np.where(below < above, smaller, -smaller)
+
+    def _detected_products(self) -> Array:
+        """Products of the residuals of a row that is detected, shape (5, 5, n)."""
+        coarse = self.step > _FINE_STEP
+        products = _PRODUCTS @ cell_means(self.a, self.b, 8)
+        if coarse.any():
+            a, b, step = self.a[coarse], self.b[coarse], self.step[coarse]
+            anchor = np.where(np.isfinite(b), b, self.reading[coarse] + step / 2)
+            first = anchor + step * np.floor((np.clip(0, a, b) - 7 - anchor) / step)
+            total, sums = BETWEEN.loglike(a, b), np.zeros((ORDERS, ORDERS, len(a)))
+            for i in range(int(14 / step.min()) + 2):
+                low, high = np.maximum(first + i * step, a), np.minimum(first + (i + 1) * step, b)
+                real = high - low > 1e-6 * step
+                low, high = low[real], high[real]
+                means, chance = cell_means(low, high), BETWEEN.loglike(low, high) - total[real]
+                sums[..., real] += means * means[:, None] * np.exp(chance)
+            products[..., coarse] = sums
+        return products
+
+    def covariances(self) -> Array:
+        """Covariances of each row's generalised residuals, shape (5, 5, n)."""
+        inside = self._detected_products()
+        if self.sample.truncated:
+            return inside - inside[0] * inside[0][:, None]
+        a, b = self._finite
+        left, right = cell_means(-np.inf, a), cell_means(b, np.inf)
+        beyond, tail = self._lost(b)[0], ndtr(-b)
+        result = inside * np.exp(BETWEEN.loglike(self.a, self.b))
+        result += left * left[:, None] * ndtr(a) + right * right[:, None] * (tail * beyond)
+        result *= 1 - self.p
+        if self.p:
+            result[0] = result[:, 0] = right * beyond / (1 - self.p)
+            result[0, 0] = expected.information(None, b, p=self.p).pp
+        return result
+
+    def clipped(self) -> tuple[Array, Array, Array]:
+        """Give a centred residual that is continuous at the limits, for use in a variogram.
+
+        Also gives its variance, and the part of that which is a function of the shadowing.
+        """
+        _, first, second = cell_means(self.a, self.b, 2)
+        rounding = self.step**2 / 12
+        if self.sample.truncated:
+            variance = 1 + second - first**2
+            return self.reading - first, variance + rounding, variance
+        a, b = self._finite
+        inside, at_right = np.exp(BETWEEN.loglike(self.a, self.b)), b * self._lost(b)[0]
+        mean = inside * first + a * ndtr(a) + at_right * ndtr(-b)
+        variance = inside * (1 + second) + a * a * ndtr(a) + at_right**2 * ndtr(-b) - mean**2
+        p, side = self.p, self.sample.side
+        total = (1 - p) * (variance + inside * rounding + p * (mean - at_right) ** 2)
+        value = np.where(side > 0, at_right, np.where(side < 0, a, self.reading))
+        return value - (1 - p) * mean - p * at_right, total, (1 - p) ** 2 * variance
+
+    def expansion(self, orders: int) -> Iterator[tuple[Array, Array]]:
+        """Yield coefficients on the normalised Hermite polynomials of degree 1, 2, ... in e.
+
+        Each item has those of the first `orders` generalised residuals, shape (orders, n), and
+        those of the clipped residual, shape (n,). If the shadowing of two rows correlates by r,
+        their residuals' covariance is the sum over degrees k of r**k times their coefficients.
+        """
+        if self.sample.truncated:
+            yield from self._copula_expansion(orders)
+            return
+        a, b = self._finite
+        order, top = np.arange(orders)[:, None], orders - 1
+        at_a, at_b = _hermite(a, top), _hermite(b, top)
+        beyond, lost_score = self._lost(b)
+        jump_a, jump_b = cell_means(-np.inf, a, top) - at_a, cell_means(b, np.inf, top) * beyond
+        jump_b -= at_b
+        jump_b[0] = lost_score + 1 / (1 - self.p)
+        # Rounding shrinks the residual of order j by about this factor to the power j.
+        shrink = (1 + self.step**2 / 12) ** -order.astype(float)
+        # Integrals of He_j times the polynomial of the previous degree, over the detected range.
+        integral = cell_means(self.a, self.b, top) * np.exp(BETWEEN.loglike(self.a, self.b))
+        edges, now, before = np.array([a, b]), density(np.array([a, b])), 0.0
+        for k in count(1):
+            by_parts = order * np.roll(integral, 1, axis=0)
+            factor = (1 - self.p) / np.sqrt(k)
+            yield (
+                factor * (jump_b * now[1] - jump_a * now[0] + shrink * by_parts),
+                factor * ((beyond - 1) * b * now[1] + integral[0]),
+            )
+            integral = (at_a * now[0] - at_b * now[1] + by_parts) / np.sqrt(k)
+            now, before = (edges * now - np.sqrt(k - 1) * before) / np.sqrt(k), now
+
+    def _copula_expansion(self, orders: int) -> Iterator[tuple[Array, Array]]:
+        """Expand in the normal scores of truncated rows. Being smooth, they need four degrees."""
+        weights = _hermite(_NODES)[1:] * _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
+        weights /= np.sqrt([[1.0], [2.0], [6.0], [24.0]])
+        result = np.zeros((len(weights), orders, len(self.a)))
+        for node, weight in zip(_NODES, weights.T, strict=True):
+            values = _hermite(cell_quantile(self.a, self.b, node), orders - 1)
+            result += weight[:, None, None] * values
+        shrink = (1 + self.step**2 / 12) ** -np.arange(orders, dtype=float)[:, None]
+        return ((degree * shrink, degree[1]) for degree in result)

@@ -1,0 +1,60 @@
+"""How the estimate moves when the limit is lowered."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from .._messages import NoMaximumError
+from ..likelihood.assembly import Likelihood
+from ..likelihood.rows import pick
+from ..sample.validation import at_or_above
+from .covariance import Covariance, covariance
+from .estimation import estimate
+from .fit import Fit
+
+
+def _default_steps(fit: Fit) -> Any:
+    """Six steps of a round size near a quarter of sigma, on the grid of rounded readings."""
+    wanted = fit.likelihood.typical_sigma(fit.maximum.u) / 4
+    grid = np.max(fit.sample.step) or 10 ** np.floor(np.log10(wanted * 1.5))
+    return np.arange(7) * grid * max(round(wanted / grid), 1)
+
+
+def limit_sensitivity(fit: Fit, like: Covariance, lower_by: Any) -> pd.DataFrame:
+    """Refit at lower limits; see ``CensoredPathlossResults.limit_sensitivity``."""
+    sample = fit.sample.with_limits("limit_sensitivity()")
+    if not sample.has_right:
+        raise ValueError("limit_sensitivity() lowers the right limit, but this model has none.")
+    steps = np.ravel(_default_steps(fit) if lower_by is None else lower_by).astype(float)
+    if not ((steps >= 0) & (steps < np.min(sample.right - sample.left - sample.step))).all():
+        raise ValueError(
+            f"lower_by must be 0 dB or more, and keep right above left, but is {lower_by!r}. "
+            "It is subtracted from the limit."
+        )
+    names, rows = sample.param_names, []
+    for step in steps:
+        right = sample.right - step
+        above = (sample.side > 0) | at_or_above(sample.y, right)
+        lowered, keywords = (
+            replace(sample, right=right).with_readings(sample.y, above),
+            like.keywords,
+        )
+        row = {"right": np.median(right), "share_beyond": sample.count(above) / sample.nobs}
+        if sample.truncated:
+            kept = np.flatnonzero(~above)
+            lowered = lowered.take(kept)
+            keywords = {name: pick(value, kept) for name, value in keywords.items()}
+        likelihood = Likelihood(lowered)
+        try:
+            refit = Fit(lowered, likelihood, estimate(lowered, likelihood))
+        except NoMaximumError:
+            refit = None
+        if refit is not None and refit.maximum.converged:
+            errors = np.sqrt(np.diag(covariance(refit, like.kind, keywords).matrix))
+            for name, value, error in zip(names, refit.params, errors, strict=True):
+                row |= {name: value, f"{name}_se": error or np.nan}
+        rows.append(row)
+    columns = ["right", "share_beyond", *(n + end for n in names for end in ("", "_se"))]
+    return pd.DataFrame(rows, pd.Index(steps, name="lower_by"), columns)

@@ -1,0 +1,120 @@
+"""Checks of the model that hold under censoring.
+
+The tests are score tests whose variance is the model's own expectation. The customary outer
+product of the scores would make them reject true models far too often.
+"""
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+from scipy.special import ndtr, pdtrc
+
+from .._messages import DropoutWarning, warn
+from ..likelihood.kinds import Array
+from ..likelihood.rows import BLOCK
+from ..sample.sample import Sample
+from .covariance import Covariance, routes_of, score_variance
+from .fit import Fit, location_and_scale
+from .outcomes import Outcomes
+from .shadowing import Loadings, cross_products, load, score_loadings
+
+_ALTERNATIVES = {
+    "normality": "skewed or heavy-tailed shadowing",
+    "spread": "sigma changes with {}",
+    "linearity": "the mean bends with {}",
+}
+
+
+def _new_direction(design: Array, covariate: Array) -> Array:
+    """Give the lowest power of a covariate that a design, shape (k, n), does not span."""
+    scaled = (covariate - covariate.mean()) / (covariate.std() or np.inf)
+    for power in (scaled**degree for degree in range(1, 6)):
+        rest = power - np.linalg.lstsq(design.T, power, rcond=None)[0] @ design
+        if rest @ rest > 1e-8 * (power @ power) > 0:
+            return rest[None] / np.sqrt(np.mean(rest**2))
+    return np.empty((0, len(covariate)))
+
+
+def _expected_products(sample: Sample, params: Array, loadings: Loadings) -> tuple[Array, Array]:
+    """Sum the rows' expected score products: weighted as in the Hessian, and as in a variance."""
+    weight = np.ones(len(sample)) if sample.weight is None else sample.weight
+    squared = weight**2 / (1 if sample.frequency is None else sample.frequency)
+    size = sum(len(loading) for _, loading in loadings)
+    sums = np.zeros((2, size, size))
+    for start in range(0, len(sample), BLOCK):
+        rows = slice(start, start + BLOCK)
+        part = [(order, loading[:, rows]) for order, loading in loadings]
+        products = Outcomes(sample.take(rows), params).covariances()
+        for total, w in zip(sums, (weight, squared), strict=True):
+            total += np.vstack([(a * w[rows]) @ load(part, products[j]).T for j, a in part])
+    return sums[0], sums[1]
+
+
+def diagnose(fit: Fit, covariance: Covariance, covariate: Array, label: str) -> pd.DataFrame:
+    """Test normality, constant spread and linearity; see ``CensoredPathlossResults.diagnose``."""
+    sample = fit.sample.with_limits("diagnose()")
+    outcomes = Outcomes(sample, fit.params)
+    fitted, ones = score_loadings(fit, outcomes), np.ones((1, len(sample)))
+    # Without an intercept the test is of a bend, not of the missing constant.
+    mean_design = np.vstack([fit.likelihood.designs(sample)[0], ones])
+    added = {
+        "normality": [(3, ones), (4, ones)],
+        "spread": [(2, _new_direction(fitted[1][1], covariate))],
+        "linearity": [(1, _new_direction(mean_design, covariate) / outcomes.sigma)],
+    }
+    loadings = fitted + [loading for test in added.values() for loading in test]
+    scores = load(loadings, outcomes.residuals()) * (1 if sample.weight is None else sample.weight)
+    information, variance = _expected_products(sample, fit.params, loadings)
+    if covariance.kind == "shadowing":
+        figures, routes = covariance.figures, routes_of(covariance.keywords)
+        whole, own = cross_products(
+            outcomes, loadings, routes, figures["d_corr"], figures["nugget"]
+        )
+        variance += whole - own
+    elif covariance.kind in ("cluster", "HAC"):
+        variance = score_variance(scores.T, sample, covariance.kind, covariance.keywords)
+
+    # Take out of each added score what the fitted parameters have absorbed.
+    k = len(fit.maximum.u)
+    absorbed = np.linalg.solve(information[:k, :k], information[:k, k:]).T
+    efficient = np.hstack([-absorbed, np.eye(len(absorbed))])
+    table = {}
+    for name, test in added.items():
+        df = sum(len(loading) for _, loading in test)
+        projection, efficient = efficient[:df], efficient[df:]
+        score, spread = projection @ scores.sum(axis=1), projection @ variance @ projection.T
+        statistic = score @ np.linalg.solve(spread, score) if df else np.nan
+        table[name] = statistic, df, stats.chi2.sf(statistic, df), _ALTERNATIVES[name].format(label)
+    columns = ["statistic", "df", "pvalue", "alternative"]
+    return pd.DataFrame.from_dict(table, orient="index", columns=columns)
+
+
+def warn_of_dropout(fit: Fit) -> None:
+    """Warn if many rows are right-censored where the fit makes that unlikely."""
+    sample = fit.sample
+    if sample.dropout or sample.truncated or not fit.maximum.converged:
+        return
+    if len(sample) > BLOCK:  # "many" shows in part of a large sample too
+        sample = sample.take(np.arange(0, len(sample), (len(sample) // BLOCK) | 1))
+    if not sample.limits_known:
+        try:
+            sample = sample.with_limits("The check for dropout")
+        except ValueError:
+            return
+    mean, sigma = location_and_scale(sample, fit.params)
+    headroom, lost = (sample.window[1] - mean) / sigma, sample.side > 0
+    for sigmas in (1.0, 1.5, 2.0, 2.5, 3.0):
+        strong = headroom > sigmas
+        seen = sample.count(strong & lost)
+        if seen < 4:
+            return
+        chance = ndtr(-headroom[strong])
+        expected = chance.sum() if sample.frequency is None else chance @ sample.frequency[strong]
+        if seen > 2 * expected and pdtrc(seen - 1, expected) < 1e-4:
+            warn(
+                f"{seen} of {sample.count(strong)} samples checked were lost where the fit "
+                f"predicts a strong signal and expects {expected:.1f} losses. Losses to collisions "
+                "or interference inflate sigma and bias the exponent; fit with dropout=True.",
+                DropoutWarning,
+            )
+            return

@@ -1,0 +1,96 @@
+"""Outage, fade margin and range, with confidence intervals by the delta method."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.optimize import brentq
+from scipy.special import ndtri
+
+from .._messages import check_probability
+from ..inference.prediction import Estimate, predict, predict_with_gradient, prediction_results
+from ..likelihood.kinds import Array
+from ..likelihood.rows import Rows
+from .distance import Distances
+
+SEARCHED = 1e4  # the range is looked for within this factor of the measured distances
+
+
+def _table(name: str, value: Any, se: Any, interval: Array, index: pd.Index) -> pd.DataFrame:
+    columns = {name: value, "se": se, "ci_lower": interval[:, 0], "ci_upper": interval[:, 1]}
+    return pd.DataFrame(columns, index=index)
+
+
+def _budget(budget: Any) -> float:
+    if np.ndim(budget) or not np.isfinite(budget):
+        raise ValueError(f"budget must be one number, the largest path loss in dB, not {budget!r}.")
+    return float(budget)
+
+
+def _reliabilities(reliability: Any) -> pd.Index:
+    check_probability("reliability", reliability)
+    return pd.Index(np.ravel(reliability), name="reliability")
+
+
+def outage_probability(
+    points: Rows, index: pd.Index, budget: float, estimate: Estimate, alpha: float
+) -> pd.DataFrame:
+    """Give the chance that the path loss exceeds the budget at each point."""
+    result = prediction_results("prob_censored", replace(points, right=_budget(budget)), estimate)
+    return _table("outage", result.predicted, result.se, result.conf_int(alpha), index)
+
+
+def fade_margin(point: Rows, reliability: Any, estimate: Estimate, alpha: float) -> pd.DataFrame:
+    """Give the margin over the mean path loss, in dB, that each reliability needs."""
+    index = _reliabilities(reliability)
+    sigma = prediction_results("sigma", point, estimate)
+    z = ndtri(index.to_numpy())
+    margin, se = z * sigma.predicted, np.abs(z) * sigma.se
+    interval = margin[:, None] + estimate.critical(alpha) * se[:, None] * [-1, 1]
+    return _table("margin", margin, se, interval, index)
+
+
+def max_range(
+    distances: Distances,
+    at: Mapping[str, Any] | None,
+    budget: float,
+    reliability: Any,
+    estimate: Estimate,
+    alpha: float,
+) -> pd.DataFrame:
+    """Give the distance, in metres, at which the link first falls below each reliability."""
+    index, budget = _reliabilities(reliability), _budget(budget)
+    measured = np.log([distances.metres.min(), distances.metres.max()])
+    grid = np.linspace(measured[0] - np.log(SEARCHED), measured[1] + np.log(SEARCHED), 400)
+    try:
+        distances.points(np.exp(grid[[0, -1]]), at, fill=True)
+    except ValueError:  # a spline is not defined outside its knots
+        grid = np.linspace(measured[0] + 1e-4, measured[1] - 1e-4, 400)
+
+    def excess(log_d: Any, q: float) -> Array:
+        return predict("quantile", distances.points(np.exp(log_d), at), estimate.params, q) - budget
+
+    roots, errors = [], []
+    for q in index:
+        covered = excess(grid, q) <= 0
+        edges = np.flatnonzero(covered[:-1] & ~covered[1:])
+        if not len(edges):
+            raise ValueError(
+                f"A budget of {budget:g} dB reaches a reliability of {q:g} at "
+                f"{'every' if covered.all() else 'no'} distance from {np.exp(grid[0]):.3g} to "
+                f"{np.exp(grid[-1]):.3g} m, or only at the far ones. The budget is the largest "
+                "path loss that the link bears: transmit power plus gains, less sensitivity."
+            )
+        root = brentq(lambda v, q=q: excess(v, q)[0], *grid[edges[0] : edges[0] + 2], xtol=1e-12)
+        point = distances.points(np.exp(root), at)
+        gradient = predict_with_gradient("quantile", point, estimate.params, q)[1]
+        slope = np.diff(excess(root + np.array([-1e-5, 1e-5]), q))[0] / 2e-5
+        roots.append(root)
+        errors.append(estimate.standard_errors(gradient)[0] / slope)
+
+    log_d, log_se = np.array(roots), np.array(errors)
+    interval = np.exp(log_d[:, None] + estimate.critical(alpha) * log_se[:, None] * [-1, 1])
+    table = _table("range", np.exp(log_d), np.exp(log_d) * log_se, interval, index)
+    return table.assign(extrapolated=(log_d < measured[0]) | (log_d > measured[1]))
