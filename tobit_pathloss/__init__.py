@@ -1,7 +1,39 @@
-"""Tobit maximum likelihood for censored radio path loss, as a statsmodels model."""
+"""Tobit maximum likelihood for censored radio path loss, as a statsmodels model.
 
+The names listed here are the public interface. Submodules are not part of it.
+"""
+
+from ._messages import BootstrapWarning, DropoutWarning, NoMaximumError
+from .model.breakpoint import estimate_breakpoint
+from .model.model import CensoredPathloss
+from .model.results import CensoredPathlossResults
+from .radio.planning import (
+    distance_weights,
+    expected_censored_share,
+    expected_errors,
+    samples_needed,
+)
 from .radio.propagation import dual_slope, free_space_loss, log_distance
+from .radio.simulation import simulate
+from .reading import prepare_measurements, read_measurements
 
 __version__ = "1.0.0"
 
-__all__ = ["dual_slope", "free_space_loss", "log_distance"]
+__all__ = [
+    "BootstrapWarning",
+    "CensoredPathloss",
+    "CensoredPathlossResults",
+    "DropoutWarning",
+    "NoMaximumError",
+    "distance_weights",
+    "dual_slope",
+    "estimate_breakpoint",
+    "expected_censored_share",
+    "expected_errors",
+    "free_space_loss",
+    "log_distance",
+    "prepare_measurements",
+    "read_measurements",
+    "samples_needed",
+    "simulate",
+]

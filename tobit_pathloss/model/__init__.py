@@ -1,0 +1,1 @@
+"""The model and its results: statsmodels classes that delegate to the layers below."""

@@ -1,0 +1,212 @@
+"""What the results hold, and how they are stored."""
+
+import copy
+import pickle
+from dataclasses import replace
+from functools import cached_property
+from pathlib import Path
+from typing import TYPE_CHECKING, Any, NoReturn
+
+import numpy as np
+import pandas as pd
+from statsmodels.base.model import GenericLikelihoodModelResults
+
+from ...inference.covariance import Covariance, covariance, read_request
+from ...inference.fit import Fit, location_and_scale
+from ...inference.prediction import Estimate
+from ...likelihood.kinds import Array
+from ...radio.distance import Distances, find_distances
+
+if TYPE_CHECKING:
+    from ..model import CensoredPathloss
+
+
+class Base(GenericLikelihoodModelResults):
+    """The estimate and its covariance. Everything else is derived from these and the model."""
+
+    # Cached figures that outlive the data. Their names are part of the stored format.
+    _KEPT = (
+        *("nobs", "n_censored", "df_model", "df_resid", "k_constant", "llf", "_avar"),
+        *("_null_loglike", "_mckelvey_zavoina", "_description", "_overall_test"),
+    )
+
+    def __init__(
+        self,
+        model: "CensoredPathloss",
+        params: Array,
+        cov: Covariance,
+        use_t: bool,
+        retvals: dict[str, Any],
+        settings: dict[str, Any],
+    ) -> None:
+        self.model, self.params, self._covariance = model, params, cov
+        self.use_t, self.mle_retvals, self.mle_settings = use_t, retvals, settings
+        self.converged = retvals["converged"]
+        self.endog, self.exog, self.scale = model.endog, model.exog, 1.0
+        self.cov_type, self.normalized_cov_params = cov.kind, cov.matrix
+        self.cov_kwds = {"description": cov.description, **cov.figures}
+        if cov.df is not None:
+            self.df_resid_inference = cov.df
+        self._cache: dict[str, Any] = {}
+
+    @cached_property
+    def _fit(self) -> Fit:
+        return Fit.at(self.model._sample, self.model._likelihood, self.params, self.converged)
+
+    @cached_property
+    def _distances(self) -> Distances | None:
+        return find_distances(self.model._sample, self.model._source)
+
+    @property
+    def _estimate(self) -> Estimate:
+        df = getattr(self, "df_resid_inference", self.df_resid) if self.use_t else None
+        return Estimate(self.params, self._covariance.matrix, df)
+
+    @property
+    def _at_boundary(self) -> bool:
+        return bool(self.model._rows.dropout and self.params[-1] == 0)
+
+    def _other_covariance(self, cov_type: str | None, cov_kwds: Any = None) -> Covariance:
+        fit, table = self._fit, self.model._source.table
+        assert table is not None
+        return covariance(fit, *read_request(cov_type, cov_kwds, fit.sample, table))
+
+    def _errors(self, matrix: Array) -> Array:
+        with np.errstate(invalid="ignore"):
+            errors = np.sqrt(np.diag(matrix))
+        if self._at_boundary:
+            errors[-1] = np.nan
+        return errors
+
+    @cached_property
+    def nobs(self) -> int:
+        """Number of samples."""
+        return self.model._sample.nobs
+
+    @cached_property
+    def n_censored(self) -> int:
+        """Number of samples censored on either side."""
+        return self.model._sample.count(self.model._sample.side != 0)
+
+    @cached_property
+    def k_constant(self) -> int:
+        """1 if the mean's terms span a constant, else 0."""
+        return self.model.k_constant
+
+    @cached_property
+    def df_model(self) -> int:
+        """Number of the mean's terms, less its constant."""
+        return self.model.df_model
+
+    @cached_property
+    def df_resid(self) -> int:
+        """Samples less parameters, sigma included."""
+        return self.model.df_resid
+
+    @cached_property
+    def llf(self) -> float:
+        """Log-likelihood at the estimate."""
+        return self._fit.maximum.value
+
+    @cached_property
+    def bse(self) -> Array:
+        """Standard errors."""
+        return self._errors(self._covariance.matrix)
+
+    @property
+    def sigma(self) -> Any:
+        """Standard deviation of the shadowing in dB: a float, or by row if it has a formula."""
+        if self.model._rows.z is None:
+            return float(self.params[self.model._rows.x.shape[1]])
+        sigma = location_and_scale(self.model._sample, self.params)[1]
+        return self.model.data.wrap_output(sigma, "rows")
+
+    @cached_property
+    def _avar(self) -> Array:
+        variances, k = (
+            self._errors(self._other_covariance(None).matrix) ** 2,
+            self._fit.likelihood.k,
+        )
+        if self.model._rows.z is None:
+            variances[k] *= (2 * self.params[k]) ** 2
+        return variances
+
+    @property
+    def avar(self) -> Any:
+        """The paper's Avar: variances of the mean's terms, and of ``sigma2`` in place of sigma.
+
+        It is from the default covariance, whichever ``cov_type`` the fit has.
+        """
+        names = list(self.model.exog_names)
+        if self.model._rows.z is None:
+            names[self.model._rows.x.shape[1]] = "sigma2"
+        return pd.Series(self._avar, names) if self.model._source.labelled else self._avar
+
+    def _unsupported(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Refuse: statsmodels leaves this method to its subclasses, and it has no use here."""
+        raise NotImplementedError("Not defined for these results. See bootstrap and get_margeff.")
+
+    get_nlfun = initialize = _unsupported
+
+    @property
+    def _bootstrapped(self) -> dict[str, Any]:
+        return {k: v for k, v in vars(self).items() if k.startswith("bootstrap_")}
+
+    def remove_data(self) -> None:
+        """Drop everything that has one value per row.
+
+        Summaries, Wald tests and predictions for new data still work. The model that these
+        results came from keeps its data.
+        """
+        kept = {name: getattr(self, name) for name in self._KEPT} | self._bootstrapped
+        old, cov = self.model, self._covariance
+        model = old._of(old._rows.take(np.arange(0)), replace(old._source, table=None))
+        cov = replace(cov, keywords={})
+        lean = Base(model, self.params, cov, self.use_t, self.mle_retvals, self.mle_settings)
+        self.__dict__ = vars(lean) | kept
+
+    def save(self, fname: Any, remove_data: bool = False) -> None:
+        """Write the results to a file that every later release opens with `load`.
+
+        Parameters
+        ----------
+        fname : str, Path or binary file
+        remove_data : bool
+            Leave the data out of the file, as `remove_data` would.
+
+        Notes
+        -----
+        The file is a pickle: open only those that you trust.
+        """
+        saved = self
+        if remove_data:
+            saved = copy.copy(self)
+            saved.remove_data()
+        content = pickle.dumps(_Wrapped(saved), protocol=4)  # first, so a failure spoils no file
+        if hasattr(fname, "write"):
+            fname.write(content)
+        else:
+            Path(fname).write_bytes(content)
+
+    def __copy__(self) -> "Base":
+        twin = object.__new__(type(self))
+        twin.__dict__ = {**vars(self), "_cache": {}}
+        return twin
+
+    def _reduce(self, wrapped: bool) -> Any:
+        from ..storage import reduce_results
+
+        return reduce_results(self, wrapped)
+
+    def __reduce__(self) -> Any:
+        return self._reduce(wrapped=False)
+
+
+class _Wrapped:
+    """Pickles as the labelled form of some results."""
+
+    def __init__(self, results: Base) -> None:
+        self.results = results
+
+    def __reduce__(self) -> Any:
+        return self.results._reduce(wrapped=True)

@@ -1,0 +1,179 @@
+"""Checking the model against its data."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...inference import baseline, sensitivity, specification
+from ...inference.outcomes import Outcomes
+from ...inference.prediction import predict
+from ...likelihood.kinds import Array
+from ...radio.propagation import log_distance
+from .base import Base
+
+
+def plots() -> Any:
+    """Import the plots. They lie a layer above, and know results only by their public names."""
+    from ... import plots
+
+    return plots
+
+
+class Checks(Base):
+    """Residuals, specification tests, and comparisons with other fits."""
+
+    @property
+    def resid(self) -> Array:
+        """Response less latent mean, with censored rows at their limit."""
+        return self.model._sample.y - self.model.predict(self.params)
+
+    @property
+    def resid_generalized(self) -> Array:
+        """Expected shadowing of each row in dB, given what was observed of it.
+
+        For an exact reading without truncation it is `resid`. Its mean is zero under the model.
+        """
+        outcomes = Outcomes(self.model._sample, self.params)
+        return outcomes.residuals()[1] * outcomes.sigma
+
+    def resid_quantile(self, rng: Any = 0) -> Array:
+        """Give randomised quantile residuals, which are standard normal under the model.
+
+        Censored and rounded rows are drawn, from seed `rng`, within what is known of them.
+        """
+        outcomes = Outcomes(self.model._sample, self.params)
+        return outcomes.quantile_residuals(np.random.default_rng(rng))
+
+    def per_row(self) -> pd.DataFrame:
+        """Tabulate the rows as they were fitted.
+
+        Returns
+        -------
+        DataFrame
+            ``d`` in metres, if the model has distances; ``response``, at the limit where
+            censored; ``side``, 1 if right-censored, -1 if left-censored and else 0; the limits
+            ``left`` and ``right``; ``weight``; ``fitted``; and ``prob_censored``, the chance of
+            being censored, which is 0 under truncation and NaN if the limits are unknown.
+        """
+        sample, distances = self.model._sample, self._distances
+        try:
+            sample = sample.with_limits("prob_censored")
+            chance = 0.0 if sample.truncated else predict("prob_censored", sample, self.params)
+        except ValueError:
+            chance = np.nan
+        columns = {
+            **({"d": distances.metres} if distances else {}),
+            "response": sample.y,
+            "side": sample.side,
+            "left": sample.left,
+            "right": sample.right,
+            "weight": 1.0 if sample.weight is None else sample.weight,
+            "fitted": self.model.predict(self.params),
+            "prob_censored": chance,
+        }
+        return pd.DataFrame(columns, self.model.data.row_labels)
+
+    def compare_ols(self, ddof: int | None = None) -> pd.DataFrame:
+        """Set this fit beside the two ways of applying least squares to censored data.
+
+        Parameters
+        ----------
+        ddof : int, optional
+            The variance of least squares divides by the rows less this. By default it is the
+            number of terms, as in statsmodels; the paper uses 1.
+
+        Returns
+        -------
+        DataFrame
+            By parameter: ``tobit``; ``ols_detected``, without the censored rows;
+            ``ols_at_limit``, with them at their limit; and each one's errors, ending in ``_se``.
+        """
+        return baseline.compare_ols(self._fit, self.bse, ddof)
+
+    def diagnose(self, against: Any = None) -> pd.DataFrame:
+        """Test for non-normal shadowing, a changing spread and a bend in the mean.
+
+        The tests allow for the dependence between rows that the fit's ``cov_type`` allows for.
+
+        Parameters
+        ----------
+        against : per-row, optional
+            What spread and mean may change with. By default log distance, and in a model without
+            distances the fitted mean.
+
+        Returns
+        -------
+        DataFrame
+            Rows ``normality``, ``spread`` and ``linearity``, with the chi-square ``statistic``,
+            ``df``, ``pvalue`` and ``alternative``. A small p-value speaks for the alternative.
+        """
+        fit, table = self._fit, self.model._source.table
+        if against is not None and table is not None:
+            covariate = np.broadcast_to(table.numbers("against", against), len(fit.sample))
+            label = against if isinstance(against, str) else "the given values"
+            if not np.isfinite(covariate).all():
+                raise ValueError("against must be finite in every fitted row.")
+        elif self._distances is not None:
+            covariate, label = log_distance(self._distances.metres), "distance"
+        else:
+            covariate, label = self.model.predict(self.params), "the fitted mean"
+        return specification.diagnose(fit, self._covariance, covariate, label)
+
+    def limit_sensitivity(self, lower_by: Any = None) -> pd.DataFrame:
+        """Refit with the right limit lowered, since a real receiver's limit is soft.
+
+        Estimates that drift and then settle suggest that readings near the limit are unreliable.
+
+        Parameters
+        ----------
+        lower_by : array_like, optional
+            Amounts in dB. By default seven, from 0 to about 1.5 sigma.
+
+        Returns
+        -------
+        DataFrame
+            By amount: the (median) limit ``right``, the ``share_beyond`` it, and each parameter
+            with its standard error, ending in ``_se``. They are NaN where no maximum was found.
+        """
+        return sensitivity.limit_sensitivity(self._fit, self._covariance, lower_by)
+
+    def plot_fit(self, ax: Any = None, *, at: Any = None, alpha: float = 0.05) -> Any:
+        """Draw the paper's figure: the samples, the Tobit line with its band, and the OLS line.
+
+        Parameters
+        ----------
+        ax : matplotlib Axes, optional
+        at : dict, optional
+            Values of variables other than distance. By default a categorical one gets a line for
+            each level, and others are held at their mean.
+        alpha : float
+            One less the band's confidence level.
+
+        Returns
+        -------
+        Figure
+        """
+        return plots().plot_fit(self, ax, at, alpha)
+
+    def plot_diagnostics(self, axes: Any = None, *, rng: Any = 0) -> Any:
+        """Draw residuals against distance, their Q-Q plot, and the censored share by distance.
+
+        Parameters
+        ----------
+        axes : three matplotlib Axes, optional
+        rng : int or numpy.random.Generator
+            Seed of the quantile residuals.
+
+        Returns
+        -------
+        Figure
+        """
+        return plots().plot_diagnostics(self, axes, rng)
+
+    def plot_limit_sensitivity(
+        self, lower_by: Any = None, axes: Any = None, *, alpha: float = 0.05
+    ) -> Any:
+        """Draw `limit_sensitivity`, one of `axes` for each parameter; return the Figure."""
+        table = self.limit_sensitivity(lower_by)
+        return plots().plot_limit_sensitivity(table, self._estimate.critical(alpha), axes)

@@ -1,0 +1,155 @@
+"""From the fit to a link budget."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...inference.prediction import prediction_results
+from ...radio import coverage
+from ...radio.distance import Distances
+from .base import Base
+from .checks import plots
+
+
+class LinkBudget(Base):
+    """Answers by distance. They concern path loss alone, so dropouts come on top."""
+
+    @property
+    def _along(self) -> Distances:
+        if self._distances is None:
+            raise ValueError(
+                "No variable of this model is known as a distance. Give the data a column 'd' in "
+                "metres that the regressor is computed from, or use log_distance in the formula."
+            )
+        return self._distances
+
+    def curve(
+        self, distances: Any = None, *, at: Mapping[str, Any] | None = None, alpha: float = 0.05
+    ) -> pd.DataFrame:
+        """Tabulate the fitted path loss against distance.
+
+        Parameters
+        ----------
+        distances : array_like, optional
+            In metres. By default 200, over the measured range.
+        at : dict, optional
+            Values of other variables. Those left out take their mean or most common level.
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            By distance: the columns of ``get_prediction().summary_frame()``, and ``ols``, the line
+            through the uncensored rows. ``attrs["at"]`` has the values used, and
+            ``attrs["levels"]`` the levels of categorical variables.
+        """
+        along, ols = self._along, self._fit.likelihood.detected
+        if distances is None:  # a hair inside, where a spline of distance is defined too
+            distances = np.geomspace(along.metres.min() * 1.0001, along.metres.max() / 1.0001, 200)
+        points = along.points(distances, at, fill=True)
+        index = pd.Index(np.ravel(distances), name="d")
+        table = prediction_results("mean", points, self._estimate, index).summary_frame(alpha)
+        table["ols"] = points.x @ ols.coefficients + points.offset if ols.full_rank else np.nan
+        table.attrs.update(at=along.typical | dict(at or {}), levels=along.levels)
+        return table
+
+    def outage_probability(
+        self,
+        distances: Any,
+        budget: float,
+        *,
+        at: Mapping[str, Any] | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Compute the chance that the path loss exceeds a link budget.
+
+        Parameters
+        ----------
+        distances : float or array_like
+            In metres.
+        budget : float
+            The largest path loss that the link bears, in dB: transmit power plus gains, less the
+            sensitivity.
+        at : dict, optional
+            Values of the model's other variables, if it has any.
+        alpha : float
+            One less the confidence level.
+
+        Returns
+        -------
+        DataFrame
+            By distance: ``outage``, ``se``, ``ci_lower`` and ``ci_upper``.
+        """
+        points, index = self._along.points(distances, at), pd.Index(np.ravel(distances), name="d")
+        return coverage.outage_probability(points, index, budget, self._estimate, alpha)
+
+    def fade_margin(
+        self,
+        reliability: Any,
+        *,
+        distance: float | None = None,
+        at: Mapping[str, Any] | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Compute how far the budget must exceed the mean path loss, in dB.
+
+        Parameters
+        ----------
+        reliability : float or array_like
+            The wanted chance that the link holds, such as 0.9.
+        distance : float, optional
+            In metres. It and `at` matter only if sigma has a formula.
+        at, alpha
+            As in `outage_probability`.
+
+        Returns
+        -------
+        DataFrame
+            By reliability: ``margin``, ``se``, ``ci_lower`` and ``ci_upper``.
+        """
+        if self.model._rows.z is None:  # any row will do
+            anywhere = np.zeros((1, self.model._rows.x.shape[1]))
+            point = self.model._points(anywhere, "sigma", None, False, {})[0]
+        else:
+            point = self._along.sigma_point(distance, at)
+        return coverage.fade_margin(point, reliability, self._estimate, alpha)
+
+    def max_range(
+        self,
+        budget: float,
+        reliability: Any,
+        *,
+        at: Mapping[str, Any] | None = None,
+        alpha: float = 0.05,
+    ) -> pd.DataFrame:
+        """Compute the greatest distance, in metres, up to which a link keeps a reliability.
+
+        The arguments are as in `outage_probability` and `fade_margin`.
+
+        Returns
+        -------
+        DataFrame
+            By reliability: ``range``, ``se``, ``ci_lower``, ``ci_upper``, and ``extrapolated``,
+            true where the range lies outside the measured distances.
+        """
+        return coverage.max_range(self._along, at, budget, reliability, self._estimate, alpha)
+
+    def plot_coverage(
+        self,
+        budget: float,
+        reliability: float = 0.9,
+        ax: Any = None,
+        *,
+        at: Mapping[str, Any] | None = None,
+        alpha: float = 0.05,
+    ) -> Any:
+        """Draw the chance that the link holds against distance, and mark `max_range`.
+
+        Returns
+        -------
+        Figure
+        """
+        return plots().plot_coverage(self, budget, reliability, ax, at, alpha)

@@ -1,0 +1,143 @@
+"""Predictions and marginal effects."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ...inference import margins, prediction
+from ...likelihood.kinds import Array
+from .base import Base
+
+
+class Predictions(Base):
+    """What the fit says about responses."""
+
+    @property
+    def fittedvalues(self) -> Array:
+        """The latent mean of each fitted row."""
+        return self.model.predict(self.params)
+
+    def predict(
+        self,
+        exog: Any = None,
+        transform: bool = True,
+        which: str = "mean",
+        *,
+        q: float | None = None,
+        **options: Any,
+    ) -> Any:
+        """Predict for new rows, or for the fitted ones.
+
+        Parameters
+        ----------
+        exog : DataFrame, dict or array_like, optional
+            New data. A row with a missing value gives NaN.
+        transform : bool
+            Whether `exog` goes through the formula; if not, it is the design matrix.
+        which : str
+            "mean", the true, latent path loss; "censored_mean", with censored samples at their
+            limit; "detected_mean", of the uncensored samples; "prob_censored", dropouts
+            included; "sigma"; or "quantile" of the latent path loss.
+        q : float, optional
+            The quantile's level.
+        **options
+            ``offset``, ``left``, ``right``, ``resolution`` and ``exog_sigma`` for these rows. By
+            default a scalar of the model is reused, and a column name is looked up in `exog`.
+
+        Returns
+        -------
+        Series or ndarray
+        """
+        points, labels = self.model._points(exog, which, q, transform, options)
+        values = prediction.predict(which, points, self.params, q)
+        return values if labels is None else pd.Series(values, labels)
+
+    def get_prediction(
+        self,
+        exog: Any = None,
+        which: str = "mean",
+        transform: bool = True,
+        row_labels: Any = None,
+        average: bool = False,
+        agg_weights: Any = None,
+        *,
+        q: float | None = None,
+        **options: Any,
+    ) -> prediction.PredictionResults:
+        """Predict with standard errors and intervals, by the delta method.
+
+        Parameters
+        ----------
+        exog, which, transform, q, **options
+            As in `predict`.
+        row_labels : array_like, optional
+            The index of ``summary_frame()``.
+        average : bool
+            Predict the average over the rows.
+        agg_weights : array_like, optional
+            Weights for that average; for the fitted rows, by default the model's.
+
+        Returns
+        -------
+        PredictionResults
+            With ``predicted``, ``se``, ``conf_int(alpha, obs)`` and ``summary_frame(alpha)``.
+        """
+        points, labels = self.model._points(exog, which, q, transform, options)
+        weights = None
+        if agg_weights is not None:
+            weights = np.asarray(agg_weights, dtype=float)
+            if not average or weights.shape != (len(points),):
+                raise ValueError("agg_weights needs average=True, and one weight for each row.")
+        elif average:
+            weights = np.ones(len(points)) if points.weight is None else points.weight
+        labels = labels if row_labels is None else row_labels
+        return prediction.prediction_results(which, points, self._estimate, labels, q, weights)
+
+    def get_margeff(
+        self,
+        at: str | Mapping[str, Any] = "overall",
+        method: str = "dydx",
+        atexog: Mapping[Any, Any] | None = None,
+        dummy: bool = False,
+        *,
+        which: str = "mean",
+        q: float | None = None,
+    ) -> margins.MarginalEffects:
+        """Compute marginal effects, with standard errors by the delta method.
+
+        A variable acts through all its terms, in the mean and in sigma, as in Stata's margins.
+
+        Parameters
+        ----------
+        at : {"overall", "mean", "median", "zero", "all"} or dict
+            Average over the rows; take effects at one typical row; or give them for every row.
+            A dict fixes those variables and averages over the others.
+        method : {"dydx", "eyex", "dyex", "eydx"}
+            Derivative, elasticity or semi-elasticities.
+        atexog : dict, optional
+            Values to fix, by variable or by column number, with any `at`.
+        dummy : bool
+            Take the change from 0 to 1 for numeric variables of only those values. Categorical
+            ones always get the change from their base level.
+        which, q
+            The quantity that is affected, as in `predict`.
+
+        Returns
+        -------
+        MarginalEffects
+            With ``margeff``, ``margeff_se``, ``summary()`` and ``summary_frame()``.
+        """
+        prediction.check_quantity(which, q)
+        return margins.marginal_effects(
+            self.model._sample,
+            self.model._source,
+            self._estimate,
+            which=which,
+            q=q,
+            at="overall" if isinstance(at, Mapping) else at,
+            given={**(at if isinstance(at, Mapping) else {}), **(atexog or {})},
+            method=method,
+            dummy=dummy,
+        )

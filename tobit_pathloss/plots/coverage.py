@@ -1,0 +1,49 @@
+"""The chance that a link holds, against distance."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from .canvas import BASELINE, CENSORED, LINES, distance_axis, panels
+
+
+def plot_coverage(
+    results: Any,
+    budget: float,
+    reliability: float,
+    ax: Any,
+    at: Mapping[str, Any] | None,
+    alpha: float,
+) -> Any:
+    """Draw reliability against distance; see ``CensoredPathlossResults.plot_coverage``."""
+    reach = results.max_range(budget, float(reliability), at=at, alpha=alpha).iloc[0]
+    near, far = results.curve(at=at).index[[0, -1]]
+    ends = near, far
+    if reach["extrapolated"]:
+        ends = min(near, reach["range"] / 3), max(far, reach["range"] * 3)
+    outage = results.outage_probability(np.geomspace(*ends, 300), budget, at=at, alpha=alpha)
+    holds = 100 * (1 - outage)
+
+    figure, (ax,) = panels(ax, 1, (7.5, 4.4))
+    level = f"{100 * (1 - alpha):g}%"
+    ax.plot(holds["outage"], color=LINES[0], linewidth=2, label=f"Budget {budget:g} dB")
+    band = {"color": LINES[0], "alpha": 0.25, "linewidth": 0, "label": f"{level} confidence band"}
+    ax.fill_between(holds.index, holds["ci_upper"], holds["ci_lower"], **band)
+    ax.axhline(100 * reliability, color=BASELINE, linewidth=0.7, linestyle=":")
+    distance, low, high = reach[["range", "ci_lower", "ci_upper"]]
+    digits = max(0, 2 - int(np.log10(distance)))
+    label = (
+        f"Range at {100 * reliability:g}%: {distance:.{digits}f} m "
+        f"({low:.{digits}f} to {high:.{digits}f} m)"
+    )
+    spread = [[distance - low], [high - distance]]
+    ax.errorbar(distance, 100 * reliability, xerr=spread, fmt="o", color=CENSORED, label=label)
+    for start, stop in ((ends[0], near), (far, ends[1])):
+        if stop > start:
+            ax.axvspan(start, stop, color="0.92", zorder=0, label="Outside the measured distances")
+    distance_axis(ax)
+    ax.set(ylabel="Chance that the link holds (%)", xlim=ends, ylim=(-2, 102))
+    ax.grid(alpha=0.25, which="both", linewidth=0.5)
+    ax.legend(fontsize="small", loc="lower left")
+    return figure
