@@ -14,6 +14,7 @@ from .table import Table, shown
 
 _MINUS = str.maketrans(dict.fromkeys("\u2212\u2010\u2011\u2012\u2013\u2014", "-"))
 _NUMBER = re.compile(r"'?([+-]?) ?(\d(?:[\d.,]|[ '\u2019](?=\d{3}))*|[.,]\d+)(e[+-]?\d+)? ?(\D*)")
+_SIMPLE = re.compile(r"(-?)([0-9]+(?:[.,][0-9]+)?)")
 _TWO_WAYS = re.compile(r"[1-9]\d{0,2}[.,]\d{3}")
 _OTHER = {".": ",", ",": "."}
 _VALID = {
@@ -37,7 +38,7 @@ class Written:
     @property
     def marks(self) -> str:
         """The decimal marks under which the digits make sense."""
-        return "".join(mark for mark in ".," if _VALID[mark].fullmatch(self.digits))
+        return "".join([mark for mark in ".," if _VALID[mark].fullmatch(self.digits)])
 
     @property
     def two_ways(self) -> bool:
@@ -67,7 +68,10 @@ def plain(text: object) -> str:
 
 def written(text: str) -> Written | None:
     """Take a cell apart, or give None if it is not a number with at most a known unit."""
-    match = _NUMBER.fullmatch(plain(text)) if len(text) < 100 else None
+    if simple := _SIMPLE.fullmatch(text):
+        return Written(simple[1], simple[2], "", None)
+    text = text.strip().lower() if text.isascii() else plain(text)
+    match = _NUMBER.fullmatch(text) if len(text) < 100 else None
     if match is None or (match[4] and match[4] not in UNITS):
         return None
     number = Written(match[1], match[2], match[3] or "", UNITS.get(match[4]))
@@ -106,11 +110,22 @@ class Cells:
         return [(self.texts[code], table.where(rows & (self.codes == code))) for code in common]
 
 
+def as_floats(series: pd.Series) -> np.ndarray:
+    """Give a column of numbers as an array, without a copy where possible."""
+    if isinstance(series.dtype, np.dtype):
+        # pandas hands out a read-only view, but the table is the reader's own.
+        return np.asarray(series.array, dtype=float)
+    return series.to_numpy(dtype=float, na_value=np.nan)
+
+
 def read_cells(table: Table, column: Hashable, small: bool = False) -> Cells:
     """Read a column's numbers. `small` says that they are dB or degrees, so never thousands."""
     series = table.frame[column]
     if series.dtype.kind in "iuf":
-        return Cells(series.to_numpy(dtype=float, na_value=np.nan))
+        values = as_floats(series)
+        if column in table.missing_means:
+            return Cells(values, np.isnan(values).view(np.int8), {1: table.missing_means[column]})
+        return Cells(values)
     codes, found = pd.factorize(series)
     distinct = np.array(found, dtype=object)
     # One slot more than there are distinct cells: the code of a blank, -1, lands on it.

@@ -36,7 +36,7 @@ def convert(table: Table, options: Options, keep_places: bool) -> pd.DataFrame:
     skipped = options.skip.find(table, cells, "Left out as not measured")
     marked = lost | skipped
     refuse_text(table, column, cells, marked)
-    if marked.any():
+    if (marked & ~np.isnan(cells.values)).any():
         cells.values = np.where(marked, np.nan, cells.values)
     reading = in_unit(table, column, cells, "dBm" if role == "rssi" else "dB")
     measured = ~np.isnan(reading)
@@ -82,7 +82,7 @@ def convert(table: Table, options: Options, keep_places: bool) -> pd.DataFrame:
     if blank.any():
         table.notes.append(f"No reading, and no word on what that means: {table.where(blank)}.")
 
-    made: dict[Hashable, Any] = {"d": d, "logdist": d}
+    made: dict[Hashable, Any] = {"d": d, "logdist": log_distance(d, options.d0)}
     made |= {"pl": budget - reading if role == "rssi" else reading, "censored": censored}
     if right is not None:
         made["right"] = np.full(len(d), right)
@@ -92,6 +92,7 @@ def convert(table: Table, options: Options, keep_places: bool) -> pd.DataFrame:
     places = table.places
     if gaps is not None:
         frame, source = insert_rebuilt(frame, gaps, along, {k: names[v] for k, v in used.items()})
+        frame = frame.assign(logdist=log_distance(frame["d"].to_numpy(), options.d0))
         rebuilt = frame["rebuilt"].to_numpy()
         unplaced = rebuilt & frame[["d", "right" if "right" in made else "d"]].isna().any(axis=1)
         if unplaced.any():
@@ -104,7 +105,6 @@ def convert(table: Table, options: Options, keep_places: bool) -> pd.DataFrame:
     if not kept.all():
         frame = frame[kept].copy(deep=False)
     frame.index = places[kept] if keep_places else pd.RangeIndex(len(frame))
-    frame["logdist"] = log_distance(frame["d"].to_numpy(), options.d0)
 
     frame.attrs = {
         "reading": {
@@ -139,6 +139,8 @@ def _join(
     """Put the table's columns after the new ones. Also give the name that each ends up with."""
     replaced = {"d": "distance", "pl": "pathloss", "censored": "censored"}
     columns, names = dict(made), {}
+    if used.get("distance") not in ("d", None):
+        columns["d"] = made["d"].copy()
     for column in table.frame.columns:
         name = names[column] = column
         if column == table.limit or (column in replaced and used.get(replaced[column]) == column):
@@ -148,7 +150,8 @@ def _join(
                 name = names[column] = f"{name}_file"
             table.notes.append(f"The table's own column {shown(column)} is kept as {shown(name)}.")
         if column in numbers:
-            columns[name] = numbers[column].copy()
+            shared = numbers[column] is made["pl"]
+            columns[name] = numbers[column].copy() if shared else numbers[column]
         else:
             columns[name] = tidy_column(table, column, options).reset_index(drop=True)
     return pd.DataFrame(columns, copy=False), names

@@ -84,13 +84,16 @@ def read_measurements(
     table = load_table(
         path,
         options.wanted,
+        options.only_text_mark,
         sep=sep,
         decimal=decimal,
         encoding=encoding,
         header_line=header_line,
         sheet=sheet,
     )
-    return convert(table, options, keep_places=line_numbers)
+    result = convert(table, options, keep_places=line_numbers)
+    result.index.name = table.place_word if line_numbers else None
+    return result
 
 
 def prepare_measurements(

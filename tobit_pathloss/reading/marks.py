@@ -38,18 +38,24 @@ class Marks:
                 raise TypeError(f"{option}= takes text, numbers or a list of them, not {mark!r}.")
             text = plain(mark)
             if text in BLANKS:
-                given[""] = "a blank"
+                given[""] = ""
             elif number := written(text):
                 given[number.value(number.proof(small=True) or ".")] = str(mark).strip()
             else:
                 key = float(text) if text in ("inf", "+inf", "-inf") else text
-                given[key] = shown(str(mark).strip())
+                given[key] = str(mark).strip()
         return cls(given)
+
+    def label(self, mark: str | float) -> str:
+        """Word one of the marks for a message."""
+        if isinstance(mark, str):
+            return shown(self.given[mark]) if mark else "a blank"
+        return self.given[mark]
 
     def find(self, table: Table, cells: Cells, meaning: str) -> np.ndarray:
         """Mark the rows that hold any of the marks, and report the count of each."""
         found = np.zeros(len(cells.values), dtype=bool)
-        for mark, label in self.given.items():
+        for mark in self.given:
             if mark == "":
                 rows = np.isnan(cells.values) & ~cells.rows(list(cells.texts))
             elif isinstance(mark, str):
@@ -59,7 +65,7 @@ class Marks:
                 margin = abs(mark) * 1e-7 if np.isfinite(mark) else 0
                 rows = (cells.values >= mark - margin) & (cells.values <= mark + margin)
             count = table.where(rows) if rows.any() else "no row has it"
-            table.notes.append(f"{meaning} where the reading is {label}: {count}.")
+            table.notes.append(f"{meaning} where the reading is {self.label(mark)}: {count}.")
             found |= rows
         return found
 
@@ -100,8 +106,10 @@ def refuse_suspects(
     keep: bool,
 ) -> None:
     """Refuse impossible readings among `rows`, and a pile of one value apart from the rest."""
-    wrong = rows & (np.isinf(values) if keep else impossible(values, role))
-    if wrong.any():
+    readings = values if (rows | np.isnan(values)).all() else np.where(rows, values, np.nan)
+    ends = np.array([np.fmin.reduce(readings), np.fmax.reduce(readings)])
+    if (np.isinf(ends) if keep else impossible(ends, role)).any():
+        wrong = np.isinf(readings) if keep else impossible(readings, role)
         counts = pd.Series(as_written[wrong]).value_counts()
         found = "; ".join(
             f"{value:g} in {table.where(wrong & (as_written == value))}"
@@ -119,10 +127,7 @@ def refuse_suspects(
         raise ValueError(f"Column {shown(column)} has impossible {what}: {found}. {remedy}")
     if keep or not rows.any():
         return
-    readings = values if rows.all() else values[rows]
-    weakest, strongest = readings.min(), readings.max()
-    if role == "pathloss":
-        weakest, strongest = strongest, weakest
+    weakest, strongest = ends if role == "rssi" else ends[::-1]
     for end in (weakest, strongest):
         gap = _pile_gap(readings, end)
         if gap is None:
@@ -148,7 +153,8 @@ def _pile_gap(readings: np.ndarray, end: float) -> float | None:
     near = (readings > end - _PILE_GAP) & (readings < end + _PILE_GAP)
     if np.count_nonzero(near) > count:
         return None
-    others, counts = np.unique(np.abs(readings[~at_end] - end), return_counts=True)
+    rest = readings[~at_end & ~np.isnan(readings)]
+    others, counts = np.unique(np.abs(rest - end), return_counts=True)
     if len(others) < 3:
         return None
     gap, spacing = float(others[0]), np.median(np.diff(others[:10]))

@@ -74,9 +74,16 @@ class Options:
         self.skip: Marks = Marks.of(self.skip_value, "skip_value")
         for mark in self.lost.given.keys() & self.skip.given.keys():
             raise ValueError(
-                f"Both lost_value= and skip_value= have {self.lost.given[mark]}. A mark means "
+                f"Both lost_value= and skip_value= have {self.lost.label(mark)}. A mark means "
                 "one thing; remove it from one of them."
             )
+
+    @property
+    def only_text_mark(self) -> str | None:
+        """The mark as the user spelled it, if exactly one is text."""
+        marks = self.lost.given | self.skip.given
+        texts = [spelling for mark, spelling in marks.items() if isinstance(mark, str)]
+        return texts[0] or None if len(texts) == 1 else None
 
     @property
     def wanted(self) -> list[str]:

@@ -20,7 +20,7 @@ def tidy_column(table: Table, column: Hashable, options: Options) -> pd.Series:
     if table.typed or series.dtype.kind != "O":
         return series
     missing = _MISSING | options.lost.given.keys() | options.skip.given.keys()
-    sample = series.iloc[:: len(series) // _SAMPLE + 1].dropna()
+    sample = series.iloc[:_SAMPLE].dropna()
     texts = [cell for cell in map(str, sample) if plain(cell) not in missing]
     if all(written(text) for text in texts):
         numbers = _as_numbers(table, column, missing)
@@ -29,14 +29,14 @@ def tidy_column(table: Table, column: Hashable, options: Options) -> pd.Series:
     # Columns such as time stamps are not labels, and too costly to clean one by one.
     if len(series) > 100 * _SAMPLE and len(set(texts)) > 0.9 * len(texts):
         return series
-    codes, distinct = pd.factorize(series)
-    labels = [
-        (unicodedata.normalize("NFC", cell.strip()) or np.nan) if isinstance(cell, str) else cell
-        for cell in distinct
-    ]
-    if labels == list(distinct):
+    labels = {
+        cell: unicodedata.normalize("NFC", cell.strip()) or np.nan
+        for cell in series.unique()
+        if isinstance(cell, str)
+    }
+    if all(cell == label for cell, label in labels.items()):
         return series
-    return pd.Series(np.array([*labels, np.nan], dtype=object)[codes], index=series.index)
+    return series.map(lambda cell: labels.get(cell, cell))
 
 
 def _as_numbers(table: Table, column: Hashable, missing: set[str | float]) -> np.ndarray | None:

@@ -1,6 +1,6 @@
 """A raw table that knows where its rows came from, and the limits on its size."""
 
-from collections.abc import Iterable
+from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -35,6 +35,8 @@ class Table:
         Rows that lack a cell, in a format where it is not known which one.
     limit : str or None
         The column that the format defines as the path loss limit.
+    missing_means : dict
+        For columns that were parsed as numbers, the text that their missing values stand for.
     notes : list of str
         What has been chosen so far, for the report.
     """
@@ -47,6 +49,7 @@ class Table:
     typed: bool = False
     short: np.ndarray | None = None
     limit: str | None = None
+    missing_means: dict[Hashable, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
     def place(self, position: Any) -> str:

@@ -4,12 +4,13 @@ import gzip
 import os
 import zlib
 from collections.abc import Callable
+from contextlib import suppress
 from typing import Any
 
 from .. import table as limits
 from ..table import Table, check_bytes
 from .binary import load_mat, load_parquet, load_xlsx
-from .text import load_text
+from .text import load_plain_text, load_text
 
 _LOADERS: dict[bytes, tuple[str, Callable[..., Table], tuple[str, ...]]] = {
     b"PK\x03\x04": ("a workbook", load_xlsx, ("decimal", "header_line", "sheet")),
@@ -25,12 +26,25 @@ _UNREAD = {
 }
 
 
-def load_table(path: str | os.PathLike[str], wanted: list[str], **options: Any) -> Table:
-    """Load a file. `wanted` are column names that the user gave; `options` may be None."""
+def load_table(
+    path: str | os.PathLike[str], wanted: list[str], mark: str | None, **options: Any
+) -> Table:
+    """Load a file.
+
+    `wanted` are the column names that the user gave, and `mark` is the text that the readings are
+    expected to hold. `options` are None unless the user gave them.
+    """
     line = options["header_line"]
     if line is not None and (isinstance(line, bool) or not isinstance(line, int) or line < 0):
         raise ValueError(f"header_line= is a line number from 1, or 0 for none, not {line!r}.")
-    content = _content(os.path.expanduser(path))
+    path = os.path.expanduser(path)
+    if options["encoding"] is None and options["sheet"] is None and _may_be_plain_text(path):
+        # Whatever fails here fails again below, with the right line in its message.
+        with suppress(ValueError, OSError):
+            dialect = (options[name] for name in ("sep", "decimal", "header_line"))
+            if table := load_plain_text(path, wanted, mark, *dialect):
+                return table
+    content = _content(path)
     for start, what in _UNREAD.items():
         if content.startswith(start):
             raise ValueError(f"The file cannot be read: it is {what}.")
@@ -38,12 +52,20 @@ def load_table(path: str | os.PathLike[str], wanted: list[str], **options: Any) 
         found for start, found in _LOADERS.items() if content.startswith(start)
     )
     # Version 4 of the format has no signature.
-    if loader is load_text and os.fspath(path).lower().endswith(".mat") and b"\0" in content[:20]:
+    if loader is load_text and path.lower().endswith(".mat") and b"\0" in content[:20]:
         kind, loader, takes = _LOADERS[b"MATLAB 5"]
     for name, value in options.items():
         if value is not None and name not in takes:
             raise ValueError(f"{name}= has no meaning for {kind}. Leave it out.")
     return loader(content, wanted, **{name: options[name] for name in takes})
+
+
+def _may_be_plain_text(path: str) -> bool:
+    if not os.path.isfile(path):
+        return False
+    check_bytes(os.path.getsize(path))
+    with open(path, "rb") as file:
+        return not file.read(20).startswith((*filter(None, _LOADERS), *_UNREAD, b"\x1f\x8b"))
 
 
 def _content(path: str) -> bytes:

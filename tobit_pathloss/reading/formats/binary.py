@@ -90,7 +90,7 @@ def load_xlsx(
     frame = pd.DataFrame(padded, columns=range(width))
     table = Table(frame, pd.Index(list(body)), place_word="row", decimal=decimal)
     table.notes.append(f"Sheet {shown(title)} of a workbook, {layout.describe('row')}.")
-    return finish(table, layout)
+    return finish(table, layout, {})
 
 
 def _choose_sheet(titles: list[str], filled: list[str], sheet: str | None) -> str:

@@ -10,7 +10,7 @@ from ..cells import written
 from ..names import UNITS, count_known, fold, unique_names
 from ..table import Table, counted, shown
 
-HEAD_ROWS = 200
+HEAD_ROWS = 120
 # Spreadsheet errors, and the ### of a narrow column, start like comments but are cells.
 COMMENT = r"""(?:\#(?!N/A|NV\b|NAME\?|[A-Z/0]+!|\#{2,}[,;\t])|%|//|```)"""
 _COMMENT = re.compile(rf"\s*{COMMENT}")
@@ -88,27 +88,29 @@ def _find_header(rows: Rows, comments: Rows, wanted: list[str]) -> int:
     width = len(rows[data[len(data) // 2]]) if data else 0
     first = next((line for line in data if len(rows[line]) >= width), np.inf)
     options = {line: cells for line, cells in comments.items() if len(cells) == width} | rows
-    best, best_rank = 0, (0, False, 0)
+    best, best_rank = 0, (0, False, False, 0)
     for line in sorted(options):
         cells = options[line]
         if _filled(cells) < 2 or (best and _is_units(cells)):
             continue
-        known, count = count_known(cells[:100], wanted), count_numbers(cells)
-        if count and (known < 2 or 2 * count >= _filled(cells)):
+        count = numbers[line] if line in rows else count_numbers(cells)
+        if 2 * count >= _filled(cells) or (line > first and best_rank[0] == 3):
             continue
-        if line > first and (known < 2 or known <= best_rank[0]):
+        known = count_known(cells[:100], wanted)
+        if count and known < 2:
             continue
-        if not known and (line in comments or 2 * _filled(cells) <= width):
+        if line > first and known < 2:
             continue
-        rank = (min(known, 2) + 1, line in rows, _filled(cells))
-        if rank >= best_rank and (line < first or best_rank[0] < 3):
+        if not known and (not data or line in comments or 2 * _filled(cells) <= width):
+            continue
+        rank = (min(known, 2) + 1, len(cells) == width, line in rows, _filled(cells))
+        if rank >= best_rank:
             best, best_rank = line, rank
     below = next((line for line in data if line > best), None)
     if best and below:
         shape = [written(cell) is not None for cell in rows[below]]
-        for line in data:
-            same = [written(cell) is not None for cell in rows[line]] == shape
-            if line < best and numbers[line] >= 2 and same:
+        for line in data[: data.index(below)]:
+            if numbers[line] >= 2 and [written(cell) is not None for cell in rows[line]] == shape:
                 raise ValueError(
                     f"Line {line} looks like data, but the column names are below it, on line "
                     f"{best}. Move the names to the top, or give header_line={best} to start there."
@@ -116,13 +118,19 @@ def _find_header(rows: Rows, comments: Rows, wanted: list[str]) -> int:
     return best
 
 
-def finish(table: Table, layout: Layout) -> Table:
-    """Name the columns, and remove the rows and columns that hold no data."""
+def finish(table: Table, layout: Layout, marks: dict[int, str]) -> Table:
+    """Name the columns, and remove the rows and columns that hold no data.
+
+    `marks` gives, by position, the columns whose missing values stand for a text.
+    """
     frame, header = table.frame, layout.header or []
-    empty = np.ones(len(frame), dtype=bool)
+    empty = np.full(len(frame), not marks)
     for position in sorted(frame.columns, key=lambda position: frame[position].dtype.kind == "O"):
         if empty.any():
-            empty[empty] = _blank(frame[position] if empty.all() else frame[position][empty])
+            if empty.all():
+                empty = _blank(frame[position])
+            else:
+                empty[empty] = _blank(frame[position][empty])
     table.drop(empty, "empty rows, comments or repeated headers")
 
     frame = table.frame
@@ -145,6 +153,8 @@ def finish(table: Table, layout: Layout) -> Table:
         if empty.any() and series.dtype.kind == "f" and _whole(series.to_numpy()):
             series = series.astype(np.int64)
         columns[name] = series
+        if position in marks:
+            table.missing_means[name] = marks[position]
     table.frame = pd.DataFrame(columns, copy=False)
     if columns:
         _drop_summaries(table)

@@ -1,26 +1,23 @@
-"""Delimited text: the dialect is found from the first lines, and pandas parses the rest."""
+"""Delimited text, parsed by pandas: in place if the file is plain, or else after cleaning."""
 
-import csv
 import io
+import mmap
+import os
 import re
 import warnings
-from collections import Counter
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from ..cells import written
-from ..names import count_known
-from ..table import Table, check_shape, counted, shown
+from ..names import candidates, unique_names
+from ..table import MAX_CELLS, Table, check_shape
 from .decoding import to_utf8
-from .layout import COMMENT, HEAD_ROWS, Layout, Rows, count_numbers, find_layout, finish, is_comment
+from .dialect import DETACHED_UNIT, Dialect, find_dialect, split_line
+from .layout import COMMENT, count_numbers, finish
 
-_SEPARATORS = {"\t": "tabs", ";": "semicolons", "|": "bars", ",": "commas", " ": "spaces"}
 _COMMENT_LINE = re.compile(rf'\n[ \t]*"?{COMMENT}[^\n]*'.encode())
-_DETACHED_UNIT = re.compile(rb"(?<=\d) (?=(?:dBm|dB|km|m|ft|mi)(?:\s|$))", re.IGNORECASE)
-_MAX_LINE = 100_000
-_MAX_HEAD = 10_000
+_HEAD_BYTES = 1 << 18
 
 
 def load_text(
@@ -31,211 +28,138 @@ def load_text(
     encoding: str | None,
     header_line: int | None,
 ) -> Table:
-    """Load delimited text."""
+    """Load any delimited text."""
     content, encoding = to_utf8(content, encoding)
-    lines, remarks, offsets = _head(content, header_line or 0)
-    if not lines:
-        raise ValueError(
-            "The file is empty, or has only comments. Check that it was saved in full."
-        )
-    first = next(iter(lines))
-    if declared := re.fullmatch(r'"?sep=(.)"?[,;\s]*', lines[first], re.IGNORECASE):
-        sep = sep or declared[1]
-        del lines[first]
-    sep = _given_separator(sep) if sep is not None else _find_separator(lines, wanted)
-    if sep == " " and _DETACHED_UNIT.search("\n".join(list(lines.values())[-20:]).encode()):
-        content = _DETACHED_UNIT.sub(b"", content)
-        lines, remarks, offsets = _head(content, header_line or 0)
-
-    rows = {n: cells for n, line in lines.items() if any(cells := _split(line, sep))}
-    comments = {n: _split(_uncomment(line, sep), sep) for n, line in remarks.items()}
-    layout = find_layout(rows, comments, wanted, header_line)
-    data = {line: cells for line, cells in rows.items() if line >= layout.start}
-    if not data:
-        raise ValueError(
-            "The file has a header but no rows of data. Check that it was saved in full."
-        )
-    width = max(map(len, data.values()))
-    if layout.header is not None:
-        text = (lines | remarks)[layout.header_line]
-        layout = _align_header(layout, text, sep, width)
-        width = max(width, len(layout.header or []))
-    else:
-        text = ""
-
-    body = _body(content, offsets[layout.start], text.strip().encode())
-    line_count = int(np.count_nonzero(np.frombuffer(body, np.uint8) == 10)) + 1
-    check_shape(line_count, width)
-    likely = _likely_decimal(data, sep)
-    mark = decimal or likely or "."
-    frame = _parse(body, sep, width, layout.start, decimal=mark)
-    if decimal is None and likely is None:
-        _keep_doubtful_as_text(frame, body, sep, layout.start)
-    places = _line_numbers(frame, layout.start, line_count, sep)
-    table = Table(frame, places, decimal=decimal, likely_decimal=likely)
-    table.notes.append(
-        f"Text ({encoding}) separated by {_SEPARATORS.get(sep, shown(sep))}, "
-        f"{'decimal comma, ' * (mark == ',')}{layout.describe('line')}."
-    )
-    if sep == " ":
-        table.short = frame[width - 1].isna().to_numpy()
-    return finish(table, layout)
+    dialect = find_dialect(content, wanted, sep, decimal, header_line)
+    body = _clean(content, dialect)
+    line_count = _count(body, b"\n") + 1
+    check_shape(line_count, dialect.width)
+    frame = _parse(body, dialect)
+    if doubtful := _doubtful(frame, dialect):
+        texts = _parse(body, dialect, dtype=object)
+        for position in doubtful:
+            # A program that writes tabs and fixed decimals puts a point in every cell.
+            if dialect.sep != "\t" or not all("." in text for text in texts[position].dropna()):
+                frame[position] = texts[position]
+    return _table(frame, dialect, encoding, line_count, {})
 
 
-def _head(content: bytes, past: int) -> tuple[dict[int, str], dict[int, str], dict[int, int]]:
-    """Give the first lines of text, the comments among them, and each line's byte offset."""
-    lines: dict[int, str] = {}
-    remarks: dict[int, str] = {}
-    offsets, stream, number, budget = {}, io.BytesIO(content), 1, HEAD_ROWS
-    while budget and number < past + _MAX_HEAD:
-        offsets[number] = stream.tell()
-        raw = stream.readline(_MAX_LINE)
-        if not raw:
-            break
-        if len(raw) == _MAX_LINE:
-            raise ValueError(
-                f"Line {number} is longer than the limit of {_MAX_LINE:,} bytes. The file should "
-                "have one measurement per line."
-            )
-        line, taken = raw.decode().rstrip("\r\n"), 1
-        if is_comment(line.removeprefix('"')):
-            remarks[number] = line
-        elif line.strip():
-            line, taken = _whole_record(line, stream)
-            lines[number] = line
-            budget -= number > past
-        for _ in range(taken):
-            number += 1
-            offsets[number] = stream.tell()
-    return lines, remarks, offsets
+def load_plain_text(
+    path: str,
+    wanted: list[str],
+    mark: str | None,
+    sep: str | None,
+    decimal: str | None,
+    header_line: int | None,
+) -> Table | None:
+    """Load a file that needs no cleaning, or give None to leave it to `load_text`.
+
+    pandas is several times faster when it has the path, and when it can parse the readings as
+    numbers because it knows their text `mark`. The result is that of `load_text`.
+    """
+    with open(path, "rb") as file, mmap.mmap(file.fileno(), 0, access=mmap.ACCESS_READ) as content:
+        head = content[:_HEAD_BYTES]
+        head = head[: head.rfind(b"\n") + 1] if len(content) > len(head) else head
+        text, encoding = to_utf8(head, None)
+        if encoding != "UTF-8" or not head.endswith(text) or content.find(b"\0") >= 0:
+            return None
+        dialect = find_dialect(text, wanted, sep, decimal, header_line)
+        start = dialect.offset + len(head) - len(text)
+        if (
+            dialect.detached_units
+            or (len(content) > len(head) and text.count(b"\n", dialect.offset) < 400)
+            or any(line.count(b'"') % 2 for line in head[:start].splitlines())
+            or re.search(rb"\n\s*\n\s*\Z|\x1a", content[-100:])
+        ):
+            return None
+        # Counting lines is slow, and needless where even the worst case is near the limit.
+        if len(content) * dialect.width > 2 * MAX_CELLS:
+            check_shape(_count(content, b"\n") - dialect.layout.start + 1, dialect.width)
+
+        header = dialect.layout.header or []
+        names = unique_names(header)
+        readings = {*candidates(names, "rssi"), *candidates(names, "pathloss")}
+        marks = {n: mark for n, name in enumerate(names) if mark and name in readings}
+        # With only the mark as missing value, a column that is all numbers has no blanks.
+        missing = {n: [marks.get(n, "")] for n in range(dialect.width)}
+        frame = _parse(path, dialect, skiprows=dialect.layout.start - 1, na_values=missing)
+        check_shape(*frame.shape)
+        numeric = [n for n in frame.columns if frame[n].dtype.kind in "iuf"]
+        line_count = len(frame)
+        if content.find(b'"', start) >= 0:
+            line_count = _count(content, b"\n", start) + (content[-1:] != b"\n")
+        if (
+            line_count != len(frame)
+            or not set(marks) <= set(numeric)
+            or _doubtful(frame, dialect)
+            # A comment would have made the first column text, and a second header every column.
+            or (0 not in numeric and _has_comment(content, start))
+            or (names and not any(n < len(header) and header[n] for n in numeric))
+        ):
+            return None
+    return _table(frame, dialect, encoding, line_count, marks)
 
 
-def _whole_record(line: str, stream: io.BytesIO) -> tuple[str, int]:
-    """Join the lines of a quoted cell with line breaks, such as a header with its unit below."""
-    start, record = stream.tell(), line
-    if line.count('"') % 2 and re.search(r'(?:^|[,;\t|])"[^"]*$', line):
-        for taken in range(2, 20):
-            record += "\n" + stream.readline(_MAX_LINE).decode(errors="replace").rstrip("\r\n")
-            if record.count('"') % 2 == 0:
-                return record, taken
-        stream.seek(start)
-    return line, 1
+def _table(
+    frame: pd.DataFrame, dialect: Dialect, encoding: str, line_count: int, marks: dict[int, str]
+) -> Table:
+    places = _line_numbers(frame, dialect.layout.start, line_count, dialect.sep)
+    table = Table(frame, places, decimal=dialect.decimal, likely_decimal=dialect.likely_decimal)
+    table.notes.append(dialect.describe(encoding))
+    if dialect.sep == " " and dialect.width - 1 not in marks:
+        table.short = frame[dialect.width - 1].isna().to_numpy()
+    return finish(table, dialect.layout, marks)
 
 
-def _split(line: str, sep: str) -> list[str]:
-    if sep == " ":
-        line = line.replace("\t", " ").strip(" ")
-    try:
-        cells = next(csv.reader([line], delimiter=sep, skipinitialspace=True), [])
-    except (csv.Error, ValueError):
-        cells = line.split() if sep == " " else line.split(sep)
-    cells = [cell.strip() for cell in cells]
-    if sep == " " and not count_numbers(cells):
-        # "Distance (m)" is one name.
-        cells = re.sub(r"\0(?=[(\[])", " ", "\0".join(cells)).split("\0")
-    return cells
+def _count(content: Any, byte: bytes, start: int = 0) -> int:
+    step = 1 << 20
+    parts = (content[at : at + step] for at in range(start, len(content), step))
+    return sum(int(np.count_nonzero(np.frombuffer(part, np.uint8) == byte[0])) for part in parts)
 
 
-def _uncomment(line: str, sep: str) -> str:
-    """Strip the sign from a header that is written as a comment, unless it names a column."""
-    bare = line.lstrip("#%/ ")
-    return line if sep != " " and bare.startswith(sep) else bare
+def _has_comment(content: Any, start: int) -> bool:
+    signs = any(content.find(sign, start) >= 0 for sign in (b"#", b"%", b"/", b"`"))
+    return signs and _COMMENT_LINE.search(content, max(start - 1, 0)) is not None
 
 
-def _given_separator(sep: str) -> str:
-    sep = {"tab": "\t", "\\t": "\t", "space": " ", "\\s+": " "}.get(sep, sep)
-    if not isinstance(sep, str) or len(sep) != 1 or sep in '"\r\n' or not sep.isascii():
-        raise ValueError(f"sep= takes one character, 'tab' or 'space', not {sep!r}.")
-    return sep
-
-
-def _find_separator(lines: dict[int, str], wanted: list[str]) -> str:
-    """Choose the separator that yields known names over the columns, and then most numbers."""
-    sample = list(lines.values())
-    sample = sample if len(sample) <= 60 else sample[:30] + sample[-30:]
-
-    def rank(sep: str) -> tuple[bool, bool, int]:
-        if not any(sep in line for line in sample):
-            return False, False, -1
-        rows = [_split(line, sep) for line in sample]
-        numbers = [count_numbers(cells) if len(cells) > 1 else 0 for cells in rows]
-        widths = Counter(len(cells) for cells, count in zip(rows, numbers, strict=True) if count)
-        if not widths:
-            return False, False, max(count_known(cells[:100], wanted) for cells in rows) - 1
-        width = widths.most_common(1)[0][0]
-        names = (cells for cells, count in zip(rows, numbers, strict=True) if not count)
-        named = any(
-            (sep != " " or len(cells) == width) and count_known(cells[:100], wanted) >= 2
-            for cells in names
-        )
-        return True, named, sum(numbers)
-
-    return max(_SEPARATORS, key=rank)
-
-
-def _align_header(layout: Layout, text: str, sep: str, width: int) -> Layout:
-    """Match names that contain spaces to columns that are separated by spaces."""
-    assert layout.header is not None
-    if sep != " " or len(layout.header) <= width:
-        return layout
-    wide = re.split(r"\s{2,}|\t", text.strip("#%/ \t"))
-    if len(wide) == width:
-        return Layout(wide, layout.header_line, layout.start)
-    raise ValueError(
-        f"The header on line {layout.header_line} has {len(layout.header)} words, but the rows "
-        f"have {counted(width, 'cell')}. Put quotes around names with spaces, or save the table "
-        "with commas or tabs."
-    )
-
-
-def _body(content: bytes, start: int, header: bytes) -> bytes:
+def _clean(content: bytes, dialect: Dialect) -> bytes:
     """Cut out the data. Comments and repeats of the header become empty lines, which count."""
-    end = len(content)
-    while end > start and content[end - 1] in b"\r\n\x1a":
-        end -= 1
-    body = content[start:end]
+    body, header = b"\n" + content[dialect.offset :], dialect.header_text
+    if dialect.detached_units:
+        body = DETACHED_UNIT.sub("", body.decode()).encode()
     if header and b"\n" not in header and header in body:
         repeat = rb"(?m)^(?:\xef\xbb\xbf)?[ \t]*" + re.escape(header) + rb"[ \t]*\r?$"
         body = re.sub(repeat, b"", body)
-    if not any(sign in body for sign in (b"#", b"%", b"/", b"`")):
-        return body
-    body = b"\n" + body
-    parts, done, quotes = [], 0, 0
-    for comment in _COMMENT_LINE.finditer(body):
-        before = body[done : comment.start()]
-        quotes += before.count(b'"')
-        inside_cell = quotes % 2 == 1
-        parts += [before, comment[0] if inside_cell else b"\n"]
-        quotes += comment[0].count(b'"') * inside_cell
-        done = comment.end()
-    return b"".join([*parts, body[done:]])[1:].rstrip(b"\r\n")
+    if _has_comment(body, 1):
+        parts, done, quotes = [], 0, 0
+        for comment in _COMMENT_LINE.finditer(body):
+            before = body[done : comment.start()]
+            quotes += before.count(b'"')
+            inside_cell = quotes % 2 == 1
+            parts += [before, comment[0] if inside_cell else b"\n"]
+            quotes += comment[0].count(b'"') * inside_cell
+            done = comment.end()
+        body = b"".join([*parts, body[done:]])
+    return body[1:].rstrip(b"\r\n\x1a")
 
 
-def _likely_decimal(data: Rows, sep: str) -> str | None:
-    """Give the decimal mark that the first rows prove, or that the separator implies."""
-    cells = {cell for row in data.values() for cell in row[:100]}
-    numbers = filter(None, map(written, cells))
-    proofs = {number.proof(small=number.sign == "-") for number in numbers} - {None}
-    if proofs:
-        return proofs.pop() if len(proofs) == 1 else None
-    return "." if sep in ", " else None
-
-
-def _parse(body: bytes, sep: str, width: int, start: int, **options: Any) -> pd.DataFrame:
+def _parse(source: bytes | str, dialect: Dialect, **options: Any) -> pd.DataFrame:
     def read(low_memory: bool) -> pd.DataFrame:
         return pd.read_csv(
-            io.BytesIO(body),
-            sep=r"\s+" if sep == " " else sep,
+            io.BytesIO(source) if isinstance(source, bytes) else os.path.abspath(source),
+            sep=r"\s+" if dialect.sep == " " else dialect.sep,
+            decimal=dialect.mark,
             header=None,
-            names=range(width),
+            names=list(range(dialect.width)),
+            compression=None,
             skip_blank_lines=False,
             skipinitialspace=True,
             keep_default_na=False,
-            na_values=[""],
             low_memory=low_memory,
-            **options,
+            **{"na_values": [""], **options},
         )
 
+    start = dialect.layout.start
     try:
         with warnings.catch_warnings():
             # Read in parts, a column can come out as numbers in one part and text in another.
@@ -248,8 +172,8 @@ def _parse(body: bytes, sep: str, width: int, start: int, **options: Any) -> pd.
         if long := re.search(r"in line (\d+), saw (\d+)", str(error)):
             raise ValueError(
                 f"Line {int(long[1]) + start - 1} has {long[2]} cells, but the table has "
-                f"{width} columns. Correct that line, or put quotes around cells that contain "
-                "the separator."
+                f"{dialect.width} columns. Correct that line, or put quotes around cells that "
+                "contain the separator."
             ) from None
         if quote := re.search(r"EOF inside string starting at row (\d+)", str(error)):
             raise _open_quote(int(quote[1]) + start) from None
@@ -263,22 +187,17 @@ def _open_quote(line: int) -> ValueError:
     )
 
 
-def _keep_doubtful_as_text(frame: pd.DataFrame, body: bytes, sep: str, start: int) -> None:
-    """Undo the parsing of columns in which a point might group thousands, as in 1.250."""
+def _doubtful(frame: pd.DataFrame, dialect: Dialect) -> list[int]:
+    """List the parsed columns in which a point might have grouped thousands, as in 1.250."""
     doubtful = []
-    for position in frame.columns:
+    for position in [] if dialect.decimal or dialect.likely_decimal else frame.columns:
         if frame[position].dtype.kind == "f":
             values = frame[position].to_numpy()
             fractions = values[values > np.floor(values)]
             fits = (fractions > 1) & (fractions < 1000) & (fractions == fractions.round(3))
             if len(fractions) and fits.all():
                 doubtful.append(position)
-    if doubtful:
-        texts = _parse(body, sep, frame.shape[1], start, dtype=object)
-        for position in doubtful:
-            # A program that writes tabs and fixed decimals puts a point in every cell.
-            if sep != "\t" or not all("." in text for text in texts[position].dropna()):
-                frame[position] = texts[position]
+    return doubtful
 
 
 def _line_numbers(frame: pd.DataFrame, start: int, line_count: int, sep: str) -> pd.Index:
@@ -292,7 +211,7 @@ def _line_numbers(frame: pd.DataFrame, start: int, line_count: int, sep: str) ->
             for row, cell in enumerate(frame[position]):
                 if isinstance(cell, str) and "\n" in cell:
                     breaks[row] += cell.count("\n")
-                    inner = [_split(line.strip("\r"), sep) for line in cell.split("\n")[1:]]
+                    inner = [split_line(line.strip("\r"), sep) for line in cell.split("\n")[1:]]
                     swallowed[row] |= any(
                         len(cells) == frame.shape[1] and count_numbers(cells) for cells in inner
                     )

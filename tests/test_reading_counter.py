@@ -1,0 +1,109 @@
+"""Lost packets rebuilt from a sequence counter."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from tobit_pathloss.reading import prepare_measurements, read_measurements
+
+
+def rebuild(counts, columns=None, **options):
+    raw = pd.DataFrame({"seq": counts, "d": 10.0 + np.arange(len(counts)), "pl": 80.0})
+    return prepare_measurements(raw.assign(**columns or {}), counter="seq", **options)
+
+
+@pytest.mark.parametrize(
+    "counts, missing, note",
+    [
+        ([1, 2, 3], [], "Rebuilt 0"),
+        ([7], [], "Rebuilt 0"),
+        ([1, 2, 5, 7], [3, 4, 6], "the longest, of 2, ends at row 2"),
+        ([1, 2, 2, 4], [3], "repeats"),
+        ([5, 7, 6, 8, 10], [9], "out of turn"),
+        ([253, 254, 1, 2], [255, 0], "wraps around at 256 (a guess"),
+        ([65533, 65534, 1, 2], [65535, 0], "wraps around at 65536"),
+        ([253, 254, 0, 255, 1, 3], [2], "out of turn"),
+        ([40_000, 40_002, 1, 3], [40_001, 2], "restarts"),
+        ([0, 1, 2, 3, 0, 2, 3], [1], "restarts"),
+    ],
+)
+def test_gaps(counts, missing, note):
+    df = rebuild(counts)
+    assert df.loc[df["rebuilt"], "seq"].tolist() == missing
+    assert df.loc[~df["rebuilt"], "seq"].tolist() == counts
+    assert df["censored"].equals(df["rebuilt"]) and df["pl"].isna().equals(df["rebuilt"])
+    assert df.attrs["reading"]["n_rebuilt"] == len(missing)
+    assert note in " ".join(df.attrs["reading"]["notes"])
+
+
+def test_a_stated_modulus():
+    df = rebuild([997, 998, 1], counter_modulus=1000)
+    assert df["seq"].tolist() == [997, 998, 999, 0, 1]
+    assert not rebuild([40_000, 40_001, 0, 1], counter_modulus=65536)["rebuilt"].any()
+
+
+def test_what_a_rebuilt_row_holds():
+    columns = {"d": [10, 40], "along": [0.5, 30.5], "sf": [7, 12], "area": ["a", "b"]}
+    df = rebuild(
+        [1, 4], columns, tx_power=14, sensitivity={7: -123.5, 12: -137}, sensitivity_by="sf"
+    )
+    np.testing.assert_allclose(df["d"], [10, 20, 30, 40])
+    np.testing.assert_allclose(df["logdist"], 10 * np.log10([10, 20, 30, 40]))
+    np.testing.assert_allclose(df["along"], [0.5, 10.5, 20.5, 30.5])
+    assert df["right"].tolist() == [137.5, 137.5, 137.5, 151]
+    assert df["sf"].tolist() == [7, 7, 7, 12] and df["area"].tolist() == list("aaab")
+
+
+def test_skipped_rows_do_not_come_back_as_lost():
+    df = rebuild([1, 2, 3, 5], {"pl": [80, "off", 81, 82]}, skip_value="off")
+    assert df["seq"].tolist() == [1, 3, 4, 5]
+
+
+def test_a_logged_loss_without_a_position_is_placed():
+    df = rebuild([1, 2, 5], {"pl": [80, "NP", 82], "d": [10, None, 50]}, lost_value="NP")
+    np.testing.assert_allclose(df["d"], [10, 20, 30, 40, 50])
+    assert df["rebuilt"].tolist() == [False, False, True, True, False]
+
+
+def test_senders_with_counters_of_their_own():
+    counts, node = [1, 500, 2, 502, 4, 503], {"node": list("ababab")}
+    with pytest.raises(ValueError, match="counter_by="):
+        rebuild(counts, node)
+    df = rebuild(counts, node, counter_by="node")
+    assert df.loc[df["rebuilt"], ["node", "seq"]].to_numpy().tolist() == [["b", 501], ["a", 3]]
+
+
+def test_line_numbers_stay_unique(tmp_path):
+    (tmp_path / "log.csv").write_text("seq,d,pl\n1,10,80\n4,40,90\n")
+    df = read_measurements(tmp_path / "log.csv", counter="seq", line_numbers=True)
+    assert df.index.tolist() == [2, "rebuilt 1 before 3", "rebuilt 2 before 3", 3]
+
+
+@pytest.mark.parametrize(
+    "counts, message",
+    [
+        ([1, 2, 10**12], "999,999,999,997 packets; the limits are 5,000,000.*row 2"),
+        ([5, 6, 60_000, 8, 9], "from 6 to 60000 and on to 8 at row 2"),
+        ([500, 501, 3, 503], "from 501 to 3 and on to 503"),
+        ([9, 8, 7, 5], "oldest first"),
+        (list(range(0, 200, 10)), "multiples of 10"),
+        ([1, 2.5, 3], "whole number.*2.5"),
+        ([1, None, 3], "whole number.*a blank"),
+    ],
+)
+def test_refusals_name_the_cause(counts, message):
+    with pytest.raises(ValueError, match=message):
+        rebuild(counts)
+
+
+@settings(derandomize=True, max_examples=80, deadline=None)
+@given(st.integers(0, 255), st.lists(st.integers(1, 40), max_size=30).filter(lambda s: 1 in s))
+def test_thinning_a_log_is_undone(first, steps):
+    sent = first + np.cumsum([0, *steps])
+    df = rebuild(sent % 256, {"d": 5 + 2.0 * sent}, counter_modulus=256)
+    everything = np.arange(sent[0], sent[-1] + 1)
+    np.testing.assert_array_equal(df["seq"], everything % 256)
+    np.testing.assert_allclose(df["d"], 5 + 2.0 * everything)
+    np.testing.assert_array_equal(df["rebuilt"], ~np.isin(everything, sent))
