@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 from scipy.io import savemat
 
-from tobit_pathloss.reading import read_measurements
+from tobit_pathloss import read_measurements
 from tobit_pathloss.reading import table as limits
 
 D = np.array([10.0, 100, 1000, 2000])
@@ -33,7 +33,7 @@ def workbook(path, **sheets):
 def test_workbook_with_title_gaps_and_numbers_stored_as_text(tmp_path):
     rows = [["Drive test"], [], [None, "Distance (km)", "RSSI"], [None, 0.01, -60], [],
             [None, "0,1", "\u221280 dBm"], ["# note"], [None, 1.125, "NP"]]  # fmt: skip
-    path = workbook(tmp_path / "log.xlsx", run=rows)
+    path = workbook(tmp_path / "log.xlsx", about=[["Notes"], ["Tx power", 0]], run=rows)
     df = read_measurements(path, tx_power=0, lost_value="NP", line_numbers=True)
     np.testing.assert_allclose(df[["d", "pl"]], [[10, 60], [100, 80], [1125, np.nan]])
     assert df.index.tolist() == [4, 6, 8]
@@ -114,7 +114,7 @@ def test_csv_needs_no_optional_library(tmp_path):
     code = """
 import sys
 sys.modules.update(dict.fromkeys(["pyarrow", "openpyxl", "pyproj", "matplotlib"]))
-from tobit_pathloss.reading import read_measurements
+from tobit_pathloss import read_measurements
 print(read_measurements(sys.argv[1] + ".csv", tx_power=0, lost_value="NP")["pl"].tolist())
 read_measurements(sys.argv[1] + ".xlsx")
 """

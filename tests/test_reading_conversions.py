@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tobit_pathloss.reading import prepare_measurements, read_measurements
+from tobit_pathloss import prepare_measurements, read_measurements
 
 
 def prepare(columns, **options):

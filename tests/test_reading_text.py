@@ -8,7 +8,7 @@ import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
-from tobit_pathloss.reading import read_measurements
+from tobit_pathloss import read_measurements
 from tobit_pathloss.reading import table as limits
 
 D = [12.5, 310.125, 1250.25, 2310.5]
@@ -168,6 +168,8 @@ def test_the_rest_of_the_file_can_settle_the_decimal_mark(read, content):
         ("10,-80\n20,-85\nd,rssi\n30,-90\n", "Line 1 looks like data"),
         ("d,rssi,rssi\n10,-80,-81\n", "'rssi.1', 'rssi.2'"),
         ('# c\n\nn,d,rssi\n"a\nb",10,-80\n\n# c\nc,20,oops\n', "'oops' in 1 row, at line 8"),
+        ("d,rssi\n10,True\n20,False\n", "text that is not a reading"),
+        ("d,rssi\n10,-80\n20,-85\n30,-8", r"-8 \(line 4\).*cut short"),
         ("x" * 200_000, "longer than the limit"),
     ],
     ids=lambda value: repr(value)[:30],

@@ -9,7 +9,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from tobit_pathloss.reading import read_measurements
+from tobit_pathloss import read_measurements
 
 REPEATS = 9
 
@@ -37,12 +37,13 @@ def cases(rows):
     wide = log.assign(time=stamps.astype(str), area=rng.choice(["park", "street"], rows))
     yield "The same with time stamps and labels", wide, {}, marks
     yield "Full precision with `NP`", pd.DataFrame({"d": d, "rssi": marked(rssi)}), {}, marks
-    commented = log.astype({"packet": object})
-    commented.loc[rows // 2, "packet"] = "# antenna changed"
-    yield "`NP`, and a comment among the rows", commented, {}, marks
     numeric = log.assign(rssi=np.where(lost, -200, rssi.round(1)))
     dialect = {"sep": ";", "decimal": ","}
     yield "Semicolons, decimal commas, -200", numeric, dialect, marks | {"lost_value": -200}
+    for title, cell in (("a comment", "# antenna changed"), ("an empty row", None)):
+        untidy = log.astype(object)
+        untidy.loc[rows // 2] = [cell, None, None]
+        yield f"`NP`, and {title} halfway down", untidy, {}, marks
 
 
 def seconds(function, *args, **kwargs):

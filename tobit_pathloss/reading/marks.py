@@ -128,6 +128,8 @@ def refuse_suspects(
     if keep or not rows.any():
         return
     weakest, strongest = ends if role == "rssi" else ends[::-1]
+    if table.open_end and column == table.frame.columns[-1] and readings[-1] == strongest:
+        _refuse_cut_reading(table, as_written[-1], readings)
     for end in (weakest, strongest):
         gap = _pile_gap(readings, end)
         if gap is None:
@@ -141,6 +143,17 @@ def refuse_suspects(
             f"Column {shown(column)} has the value {mark} in {table.where(pile)}, and no other "
             f"reading within {gap:.1f} dB of it, so it looks like a mark. {_choice(mark)} If "
             "these are real readings, give keep_suspect=True."
+        )
+
+
+def _refuse_cut_reading(table: Table, as_written: float, readings: np.ndarray) -> None:
+    """Refuse a last reading such as -8 that may be the start of -87."""
+    gaps = np.abs(readings[:-1] - readings[-1])
+    if abs(as_written) < 20 and np.fmin.reduce(gaps, initial=np.inf) >= _FAR_GAP and len(gaps):
+        raise ValueError(
+            f"The file stops without a line end after the reading {as_written:g} "
+            f"({table.place(-1)}), which is far from all others and may be cut short. Remove "
+            "that line, or end it with a line break if it is whole."
         )
 
 

@@ -2,6 +2,7 @@
 
 from collections.abc import Hashable, Iterable
 from dataclasses import dataclass, field
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
@@ -33,6 +34,8 @@ class Table:
         Whether the source has column types, so that text in it is meant as text.
     short : ndarray of bool or None
         Rows that lack a cell, in a format where it is not known which one.
+    open_end : bool
+        Whether the file stops without a line end, as it does when a logger is cut off.
     limit : str or None
         The column that the format defines as the path loss limit.
     missing_means : dict
@@ -48,6 +51,7 @@ class Table:
     likely_decimal: str | None = "."
     typed: bool = False
     short: np.ndarray | None = None
+    open_end: bool = False
     limit: str | None = None
     missing_means: dict[Hashable, str] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
@@ -65,7 +69,13 @@ class Table:
         """Remove rows that hold no data, and report it."""
         if mask.any():
             self.notes.append(f"Passed over {what}: {self.where(mask)}.")
-            self.frame, self.places = self.frame[~mask], self.places[~mask]
+            edges = [-1, *np.flatnonzero(mask)[:100], len(mask)]
+            if len(edges) < 100:
+                # Slices are much quicker than a mask on columns of text.
+                self.frame = pd.concat([self.frame.iloc[a + 1 : b] for a, b in pairwise(edges)])
+            else:
+                self.frame = self.frame[~mask]
+            self.places = self.places[~mask]
             self.short = None if self.short is None else self.short[~mask]
 
 

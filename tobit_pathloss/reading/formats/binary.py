@@ -15,7 +15,7 @@ import pandas as pd
 from ..._optional import require
 from ..names import fold, unique_names
 from ..table import Table, check_bytes, check_shape, listed, shown
-from .layout import HEAD_ROWS, find_layout, finish, is_comment
+from .layout import HEAD_ROWS, count_numbers, find_layout, finish, is_comment
 
 
 @contextmanager
@@ -55,6 +55,8 @@ def load_xlsx(
             for title, page in sheets.items()
             if page.sheet_state == "visible" and any(map(any, page.iter_rows(values_only=True)))
         ]
+        if len(filled) > 1:
+            filled = [title for title in filled if not _is_prose(sheets[title])] or filled
     title = _choose_sheet(list(sheets), filled, sheet)
 
     grid: dict[int, tuple[Any, ...]] = {}
@@ -91,6 +93,13 @@ def load_xlsx(
     table = Table(frame, pd.Index(list(body)), place_word="row", decimal=decimal)
     table.notes.append(f"Sheet {shown(title)} of a workbook, {layout.describe('row')}.")
     return finish(table, layout, {})
+
+
+def _is_prose(page: Any) -> bool:
+    """Tell whether a sheet is a short one of notes, with no two numbers in any row."""
+    rows = list(islice(page.iter_rows(values_only=True), HEAD_ROWS))
+    texts = ([str(cell) for cell in row if cell is not None] for row in rows)
+    return len(rows) < HEAD_ROWS and all(count_numbers(cells) < 2 for cells in texts)
 
 
 def _choose_sheet(titles: list[str], filled: list[str], sheet: str | None) -> str:
@@ -187,5 +196,6 @@ def _paper_layout(arrays: dict[str, np.ndarray]) -> Table:
         table.frame["censored"] = t == 0
     if "c" in arrays:
         table.frame["right"], table.limit = np.broadcast_to(arrays["c"].ravel(), y.shape), "right"
-        table.notes.append("The limit is the file's c.")
+        level = f", {arrays['c'].item():g} dB" if arrays["c"].size == 1 else ""
+        table.notes.append(f"The limit is the file's c{level}.")
     return table

@@ -41,7 +41,9 @@ def load_text(
             # A program that writes tabs and fixed decimals puts a point in every cell.
             if dialect.sep != "\t" or not all("." in text for text in texts[position].dropna()):
                 frame[position] = texts[position]
-    return _table(frame, dialect, encoding, line_count, {})
+    table = _table(frame, dialect, encoding, line_count, {})
+    table.open_end = not content.endswith(b"\n")
+    return table
 
 
 def load_plain_text(
@@ -52,7 +54,7 @@ def load_plain_text(
     decimal: str | None,
     header_line: int | None,
 ) -> Table | None:
-    """Load a file that needs no cleaning, or give None to leave it to `load_text`.
+    """Load a file that needs no cleaning. None or a ValueError leaves it to `load_text`.
 
     pandas is several times faster when it has the path, and when it can parse the readings as
     numbers because it knows their text `mark`. The result is that of `load_text`.
@@ -69,6 +71,7 @@ def load_plain_text(
             dialect.detached_units
             or (len(content) > len(head) and text.count(b"\n", dialect.offset) < 400)
             or any(line.count(b'"') % 2 for line in head[:start].splitlines())
+            or (content.find(b"#", start) >= 0 and _has_comment(content, start))
             or re.search(rb"\n\s*\n\s*\Z|\x1a", content[-100:])
         ):
             return None
@@ -80,9 +83,10 @@ def load_plain_text(
         names = unique_names(header)
         readings = {*candidates(names, "rssi"), *candidates(names, "pathloss")}
         marks = {n: mark for n, name in enumerate(names) if mark and name in readings}
-        # With only the mark as missing value, a column that is all numbers has no blanks.
+        # With the mark as their only missing value, a blank among the readings fails to parse.
         missing = {n: [marks.get(n, "")] for n in range(dialect.width)}
-        frame = _parse(path, dialect, skiprows=dialect.layout.start - 1, na_values=missing)
+        above, types = dialect.layout.start - 1, dict.fromkeys(marks, float)
+        frame = _parse(path, dialect, skiprows=above, na_values=missing, dtype=types)
         check_shape(*frame.shape)
         numeric = [n for n in frame.columns if frame[n].dtype.kind in "iuf"]
         line_count = len(frame)
@@ -90,14 +94,17 @@ def load_plain_text(
             line_count = _count(content, b"\n", start) + (content[-1:] != b"\n")
         if (
             line_count != len(frame)
-            or not set(marks) <= set(numeric)
+            # Told to expect floats, pandas takes True and False for 1 and 0.
+            or any((frame[n].to_numpy() == flag).any() for n in marks for flag in (0, 1))
             or _doubtful(frame, dialect)
             # A comment would have made the first column text, and a second header every column.
             or (0 not in numeric and _has_comment(content, start))
             or (names and not any(n < len(header) and header[n] for n in numeric))
         ):
             return None
-    return _table(frame, dialect, encoding, line_count, marks)
+        table = _table(frame, dialect, encoding, line_count, marks)
+        table.open_end = content[-1:] != b"\n"
+    return table
 
 
 def _table(
