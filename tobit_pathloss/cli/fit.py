@@ -1,0 +1,159 @@
+"""``tobit-pathloss fit``: read a file, fit it and report."""
+
+import argparse
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from patsy import PatsyError
+
+from .. import CensoredPathloss, free_space_loss, read_measurements
+from .._messages import quoted
+from .arguments import READER, flag_of
+from .columns import find_column, prepare_terms, where
+from .output import new_figure, print_json, print_results, save_plot, say
+
+_PER_ROW = ("right", "left", "offset", "resolution", "freq_weights", "weights")
+# For each covariance, the flags that it needs and those that it may take.
+_COVARIANCES = {
+    "cluster": ({"groups"}, {"groups"}),
+    "hac": ({"maxlags"}, {"maxlags"}),
+    "shadowing": ({"position"}, {"position", "groups"}),
+}
+
+
+def run_fit(args: argparse.Namespace) -> None:
+    """Read, fit, print and plot."""
+    figure = None if args.plot is None else new_figure(args.plot)
+    formula = _formula(args)
+    keywords = [name for group in READER.values() for name in group]
+    df = read_measurements(args.file, line_numbers=True, **_given(args, keywords))
+    reading, df.attrs = df.attrs["reading"], {}
+    df = _settle_lost(args, df, reading)
+    prepare_terms(df, f"{formula} {args.sigma or ''}")
+    df.index.name = None
+    model_options = _model_options(args, df, reading)
+    fit_options = _fit_options(args, df)
+    if not args.json:
+        _print_reading(args.file, df, reading)
+    try:
+        model = CensoredPathloss.from_formula(formula, df, eval_env=-1, **model_options)
+    except ValueError as error:
+        if not isinstance(error.__cause__, PatsyError):
+            raise
+        raise ValueError(
+            f"{error}\nThe columns are {quoted(df.columns)}. Write one with spaces or signs as "
+            "Q('name')."
+        ) from None
+    results = model.fit(**fit_options)
+    if not args.json:
+        print_results(results)
+    if figure is not None:
+        save_plot(results, figure, args.plot)
+    if args.json:
+        print_json(results, formula, reading)
+    elif figure is not None:
+        say(f"\nFigure saved to {args.plot}")
+
+
+def _given(args: argparse.Namespace, names: Any) -> dict[str, Any]:
+    return {name: getattr(args, name) for name in names if getattr(args, name) is not None}
+
+
+def _formula(args: argparse.Namespace) -> str:
+    if args.formula is None:
+        return "pl ~ logdist" if args.close_in is None else "pl ~ 0 + logdist"
+    response, _, terms = args.formula.rpartition("~")
+    if response.strip() not in ("", "pl"):
+        raise ValueError(
+            f"The formula must start with 'pl ~', not '{response.strip()} ~': the reader puts the "
+            "path loss in pl, and the limits apply to it. Choose its column with --pathloss or "
+            "--rssi, and subtract known terms with --offset."
+        )
+    return f"pl ~ {terms.strip()}"
+
+
+def _settle_lost(
+    args: argparse.Namespace, df: pd.DataFrame, reading: dict[str, Any]
+) -> pd.DataFrame:
+    """Apply ``--lost`` to the rows without a reading."""
+    absent = df["pl"].isna()
+    if args.lost == "drop":
+        reading["notes"].append(f"Left out by --lost drop: {where(absent)}.")
+        return df[~absent].copy()
+    blank = absent & ~df["censored"]
+    if blank.any():
+        if args.lost is None:
+            raise ValueError(
+                f"The reading is blank in {where(blank)}. Give --lost censored if that means "
+                "that nothing was heard, or --skip-value '' if it means that nothing was measured."
+            )
+        reading["notes"].append("Those rows count as lost, by --lost censored.")
+        df["censored"] |= blank
+    return df
+
+
+def _model_options(
+    args: argparse.Namespace, df: pd.DataFrame, reading: dict[str, Any]
+) -> dict[str, Any]:
+    options = _given(args, [*_PER_ROW, "sigma", "truncated", "dropout", "missing"])
+    for name in _PER_ROW:
+        if isinstance(options.get(name), str):
+            options[name] = find_column(df, name, options[name])
+
+    def values(name: str) -> Any:
+        value = options[name]
+        if isinstance(value, str) and df[value].dtype.kind not in "iuf":
+            raise ValueError(f"{flag_of(name)} needs numbers, but column {value!r} has text.")
+        return df[value] if isinstance(value, str) else value
+
+    if reading["has_limit"] and "right" in options:
+        reading["notes"].append("Where --right is below that limit, it takes its place.")
+        df["right"] = np.minimum(df["right"], values("right"))
+    if reading["has_limit"]:
+        options["right"] = "right"
+    if df["censored"].any():
+        if args.truncated:
+            raise ValueError(
+                "--truncated says that lost rows were never logged, but the file has "
+                f"{df['censored'].sum():,}. Leave the flag out to count them as censored."
+            )
+        options["censored"] = "censored"
+    if "right" not in options and (df["pl"].isna().any() or not {"left", "censored"} & {*options}):
+        raise ValueError(
+            "The fit needs the limit beyond which nothing could be heard. Give it as path loss "
+            "with --right DB, or as received power with --sensitivity DBM. The largest path loss "
+            f"in the file is {df['pl'].max():g} dB."
+        )
+    if args.close_in is not None:
+        if args.close_in < 1e5:
+            raise ValueError(f"--close-in takes Hz, not {args.close_in:g}. Write 868 MHz as 868e6.")
+        free_space = free_space_loss(args.close_in, args.d0 or 1.0)
+        reading["notes"].append(f"The offset has {free_space:.2f} dB of free-space loss at d0.")
+        options["offset"] = free_space + (values("offset") if "offset" in options else 0)
+    return options
+
+
+def _fit_options(args: argparse.Namespace, df: pd.DataFrame) -> dict[str, Any]:
+    options = _given(args, ["cov_type", "use_t", "method", "maxiter"])
+    extras = _given(args, ["groups", "maxlags", "position"])
+    needs, takes = _COVARIANCES.get((args.cov_type or "").lower(), (set(), set()))
+    for name in sorted(needs - {*extras}):
+        raise ValueError(f"--cov-type {args.cov_type} needs {flag_of(name)}.")
+    for name in sorted({*extras} - takes):
+        kinds = [kind for kind, (_, flags) in _COVARIANCES.items() if name in flags]
+        choice = " or ".join(kinds).replace("hac", "HAC")
+        raise ValueError(f"{flag_of(name)} has no meaning without --cov-type {choice}.")
+    for name in {"groups", "position"} & {*extras}:
+        extras[name] = find_column(df, name, extras[name])
+    return options | {"cov_kwds": extras} if extras else options
+
+
+def _print_reading(path: str, df: pd.DataFrame, reading: dict[str, Any]) -> None:
+    say(f"Read {reading['n_read']:,} rows from {path}")
+    for note in reading["notes"]:
+        say(f"  {note}")
+    say(
+        f"  To fit: {len(df):,} rows, at {df['d'].min():,.1f} to {df['d'].max():,.1f} m, with "
+        f"path loss from {df['pl'].min():.1f} to {df['pl'].max():.1f} dB.\n"
+    )

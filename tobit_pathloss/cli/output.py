@@ -1,0 +1,71 @@
+"""What the commands print and save."""
+
+import json
+import math
+import os
+import re
+import sys
+from pathlib import Path
+from typing import Any, TextIO
+
+from .._optional import require
+
+_CONTROL = re.compile(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]")
+
+
+def say(text: object = "", stream: TextIO | None = None) -> None:
+    """Print, with control characters and letters that the terminal lacks escaped."""
+    stream = stream or sys.stdout
+    encoding = stream.encoding or "utf-8"
+    safe = _CONTROL.sub(lambda found: f"\\x{ord(found[0]):02x}", str(text))
+    print(safe.encode(encoding, "backslashreplace").decode(encoding), file=stream)
+
+
+def print_results(results: Any) -> None:
+    """Print the summary and the comparison with least squares."""
+    say(results.summary())
+    say("\nCompared with ordinary least squares (OLS):")
+    try:
+        say(results.compare_ols().to_string(float_format="{:.4f}".format, na_rep=""))
+    except ValueError as error:
+        say(f"Not available. {error}")
+
+
+def print_json(results: Any, formula: str, reading: dict[str, Any]) -> None:
+    """Print the fit as strict JSON, in which a number that is not finite is null."""
+
+    def number(value: float) -> float | None:
+        return float(value) if math.isfinite(value) else None
+
+    def count(value: float) -> float:
+        return int(value) if float(value).is_integer() else float(value)
+
+    report = {
+        "params": {str(name): number(value) for name, value in results.params.items()},
+        "bse": {str(name): number(value) for name, value in results.bse.items()},
+        "nobs": count(results.nobs),
+        "n_censored": count(results.n_censored),
+        "llf": number(results.llf),
+        "converged": bool(results.converged),
+        "cov_type": results.cov_type,
+        "formula": formula,
+        "reading": reading,
+    }
+    say(json.dumps(report, indent=2, allow_nan=False))
+
+
+def new_figure(path: str) -> Any:
+    """Make a figure that needs no display, after checking that it can be saved at `path`."""
+    figure = require("matplotlib.figure", "Plotting").Figure(figsize=(7, 4.5), layout="constrained")
+    target = Path(os.path.expanduser(path))
+    if target.suffix[1:].lower() not in figure.canvas.get_supported_filetypes():
+        raise ValueError(f"The figure's name, '{path}', must end in .png, .pdf, .svg or the like.")
+    if not target.parent.is_dir():
+        raise ValueError(f"There is no folder '{target.parent}' for the figure. Create it first.")
+    return figure
+
+
+def save_plot(results: Any, figure: Any, path: str) -> None:
+    """Draw the fit and save it."""
+    results.plot_fit(ax=figure.add_subplot())
+    figure.savefig(os.path.expanduser(path), dpi=150)
