@@ -159,7 +159,7 @@ def covariance(fit: Fit, kind: str, keywords: dict[str, Any]) -> Covariance:
             weight = 1.0 if sample.weight is None else sample.weight[:, None]
             information = scores.T @ (scores / weight)
         else:
-            information = likelihood.information(u) if kind == "eim" else -fit.maximum.hessian
+            information = likelihood.information(u) if kind == "eim" else fit.information
         matrix = inverse(information) * (likelihood.total / sample.nobs)
         if kind == "oim" and (reason := why_no_expectation(sample)):
             description += f" The expected information is not available: {reason}."
@@ -168,7 +168,7 @@ def covariance(fit: Fit, kind: str, keywords: dict[str, Any]) -> Covariance:
         return Covariance(kind, fit.to_params(matrix), description)
 
     meat = score_variance(likelihood.row_scores(u), sample, kind, keywords)
-    bread = inverse(-fit.maximum.hessian)
+    bread = inverse(fit.information)
     matrix = bread @ meat @ bread
     if kind == "HC1" or (kind == "HAC" and keywords.get("use_correction", False)):
         matrix *= sample.nobs / max(sample.nobs - len(fit.params), 1)

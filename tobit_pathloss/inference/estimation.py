@@ -27,8 +27,6 @@ class Maximum(NamedTuple):
 
     u: Array
     value: float
-    score: Array
-    hessian: Array
     converged: bool
     runaway: bool = False
 
@@ -50,13 +48,12 @@ class Search:
         try:
             budget = min(most, self.maxiter - self.iterations)
             u, content = problem.run(method, budget, self.watch, **options)
-        except AstrayError:
+        except (AstrayError, np.linalg.LinAlgError):
             return None
         finally:
             self.iterations += problem.iterations
-        converged = problem.decrement < (1e-16 if not content else 1e-8)
-        found = Maximum(u, problem.value, *problem.derivatives, converged)
-        return found._replace(converged=content) if method != "newton" else found
+        converged = problem.decrement < (1e-8 if content else 1e-12)
+        return Maximum(u, problem.value, converged if method == "newton" else content)
 
 
 def _newton(likelihood: Likelihood, u: Array, search: Search, held: int | None) -> Maximum | None:
@@ -81,6 +78,7 @@ def climb(likelihood: Likelihood, u: Array, search: Search, held: int | None = N
         rough = search.run(Problem(likelihood, u, 0, held), "minimize", 100, **options)
     else:
         rough = search.run(Problem(likelihood, u, 0, held), search.method, search.maxiter)
+    rough = rough or search.run(Problem(likelihood, u, 0, held), "minimize", 0)
     assert rough is not None
     if search.method != "newton" and not rough.converged:
         return rough
@@ -117,22 +115,23 @@ def _start(sample: Sample, likelihood: Likelihood) -> Array:
 
 def _truncated(likelihood: Likelihood, u: Array, search: Search) -> Maximum:
     """Maximise a truncated likelihood, whose supremum may lie at infinite sigma."""
-    bound = RUNAWAY * likelihood.detected.spread
+    bound = np.log(RUNAWAY * max(likelihood.detected.spread, np.max(likelihood.rows.step)))
     if search.method == "newton":
         found = _newton(likelihood, u, search, None)
-        if found and found.converged and likelihood.typical_sigma(found.u) < bound:
+        if found and found.converged and likelihood.log_sigmas(found.u).max() < bound:
             return found
     if likelihood.rows.z is not None:
         found = climb(likelihood, u, search)
-        largest = np.exp(found.u[likelihood.k :] @ likelihood.designs(likelihood.rows)[1]).max()
-        runaway = largest > 0.1 * bound and not found.converged
-        return found._replace(runaway=runaway or likelihood.typical_sigma(found.u) > bound)
+        log_sigmas = likelihood.log_sigmas(found.u)
+        under_way = log_sigmas.max() > bound - np.log(10) and not found.converged
+        return found._replace(runaway=under_way or log_sigmas.mean() > bound)
     # The profile in 1 / sigma**2 is concave, so its slope at the bound settles the matter.
     far = _from_least_squares(likelihood, likelihood.detected, RUNAWAY)
     edge = climb(likelihood, far, Search(), held=likelihood.k)
-    if edge.converged and edge.score[likelihood.k] > 0:
+    if edge.converged and likelihood.derivatives(edge.u)[0][-1] > 0:
         return edge._replace(converged=False, runaway=True)
-    return climb(likelihood, u, search)
+    found = climb(likelihood, u, search)
+    return found._replace(runaway=found.u[-1] > bound)
 
 
 def _with_dropout(sample: Sample, likelihood: Likelihood, u: Array, search: Search) -> Maximum:
@@ -191,5 +190,10 @@ def estimate(
             "beyond the limit and sigma grows without bound. The logged rows look like the tail "
             "of a distribution, and do not show where its centre is. Check the limit, fit only "
             "distances at which most packets arrive, or add the lost rows as censored ones."
+        )
+    if not found.converged and np.ptp(likelihood.log_sigmas(found.u)) > np.log(1e8):
+        raise NoMaximumError(
+            "No maximum exists: the sigma formula lets sigma run to 0 on a few uncensored rows "
+            "that the mean fits exactly. Use fewer terms for sigma, or add data."
         )
     return found

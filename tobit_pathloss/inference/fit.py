@@ -40,13 +40,18 @@ class Fit:
         """Rebuild from stored parameters."""
         u = likelihood.to_internal(params)
         u = u[:-1] if sample.dropout and u[-1] == 0 else u
-        found = Maximum(u, likelihood.value(u), *likelihood.derivatives(u), converged)
+        found = Maximum(u, likelihood.value(u), converged)
         return cls(sample, likelihood, found)
 
     @cached_property
     def params(self) -> Array:
         """The model's parameters."""
         return self.likelihood.to_params(self.maximum.u)
+
+    @cached_property
+    def information(self) -> Array:
+        """The observed information, in internal parameters."""
+        return -self.likelihood.derivatives(self.maximum.u)[1]
 
     @property
     def p(self) -> float | None:

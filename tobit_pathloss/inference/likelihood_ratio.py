@@ -84,7 +84,7 @@ def profile_intervals(fit: Fit, critical: float, robust: Array | None) -> Array:
     if not fit.maximum.converged:
         raise ValueError("Profile intervals need a converged fit. Raise maxiter, and fit again.")
     likelihood, u = fit.likelihood, fit.maximum.u
-    covariance, basis = inverse(-fit.maximum.hessian), likelihood.basis[:, : len(u)]
+    covariance, basis = inverse(fit.information), likelihood.basis[:, : len(u)]
     centres, errors = basis @ u, np.sqrt(np.diag(basis @ covariance @ basis.T))
     model_based = np.diag(fit.to_params(covariance))
     bounds = np.empty((len(centres), 2))

@@ -53,7 +53,8 @@ class Problem(LikelihoodModel):
         self.free = None if held is None else null_space(likelihood.basis[[held], : len(origin)])
         self.iterations = 0
         self._newton = False
-        self._at: bytes | None = None
+        self._at: Array | None = None
+        self._reach = 0.0
 
     def locate(self, t: Array) -> Array:
         """Convert t to the likelihood's internal parameters."""
@@ -71,10 +72,11 @@ class Problem(LikelihoodModel):
 
     def _update(self, t: Array) -> None:
         """Evaluate score and Hessian together; statsmodels asks for them one after the other."""
-        if t.tobytes() == self._at:
+        # After Newton's last, negligible step, a new pass over the rows would tell nothing.
+        if self._at is not None and np.abs(t - self._at).max() <= self._reach:
             return
         u, k = self.locate(t), self.k
-        self.derivatives = score, hessian = self.likelihood.derivatives(u)
+        score, hessian = self.likelihood.derivatives(u)
         full = t if self.free is None else self.free @ t
         precision = 1 + full[k] if self.power else 1.0
         slopes = np.ones(len(u))
@@ -100,9 +102,10 @@ class Problem(LikelihoodModel):
             if self._newton:
                 raise AstrayError
             self.decrement = np.inf
-            if not np.isfinite(hessian.sum() + score.sum()):  # a trial point, to be rejected
-                score, hessian = np.zeros(len(t)), -np.eye(len(t))
-        self._at, self._score, self._hessian = t.tobytes(), score, hessian
+        if not self._newton and not score @ score + (hessian * hessian).sum() < 1e200:
+            # A wild trial point. It will be rejected, but SciPy wants finite numbers for it.
+            score, hessian, self.decrement = np.zeros(len(t)), -np.eye(len(t)), np.inf
+        self._at, self._score, self._hessian = t.copy(), score, hessian
 
     def loglike(self, params: Array) -> float:
         """Log-likelihood per sample."""
@@ -124,7 +127,7 @@ class Problem(LikelihoodModel):
     ) -> tuple[Array, bool]:
         """Optimise from the origin; return the end point and whether the optimiser is content.
 
-        Afterwards `value`, `derivatives` and `decrement` describe that point.
+        Afterwards `value` and `decrement` describe that point.
         """
 
         def count(t: Array, *_: Any) -> None:
@@ -134,11 +137,11 @@ class Problem(LikelihoodModel):
 
         self._newton = method == "newton" and maxiter > 0
         if self._newton:
-            options.setdefault("tol", STEP_TOLERANCE)
+            self._reach = min(options.setdefault("tol", STEP_TOLERANCE), STEP_TOLERANCE)
         t, content = np.zeros(len(self.origin) - (self.free is not None)), False
         with np.errstate(all="ignore"):  # trial points may overflow; they are rejected
             if not len(t):
-                self.derivatives, self.decrement = self.likelihood.derivatives(self.origin), 0.0
+                self.decrement = 0.0
             elif maxiter > 0:
                 options = {"disp": False, "skip_hessian": True, **options}
                 result = self.fit(

@@ -102,8 +102,8 @@ class Outcomes:
 
         def log_mass(a: Any, b: Any) -> Array:
             a, b = np.broadcast_arrays(a, b)
-            mass = np.full(a.shape, -np.inf)
-            mass[b > a] = BETWEEN.loglike(a[b > a], b[b > a])
+            mass, wide = np.full(a.shape, -np.inf), b > a + 1e-12
+            mass[wide] = BETWEEN.loglike(a[wide], b[wide])
             return mass
 
         start, end = (self.a, self.b) if self.sample.truncated else (-np.inf, np.inf)

@@ -171,7 +171,8 @@ class PredictionResults:
         if self.which != "prob_censored":
             return self.predicted[:, None] + se[:, None] * reach
         z = ndtri(np.clip(self.predicted, 1e-300, 1 - 1e-16))
-        return ndtr(z[:, None] + (se / density(z))[:, None] * reach)
+        ends = ndtr(z[:, None] + (se / density(z))[:, None] * reach)
+        return np.where(np.isin(self.predicted, (0, 1))[:, None], self.predicted[:, None], ends)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Tabulate predictions, errors and intervals, under the column names that OLS uses."""

@@ -205,7 +205,7 @@ def shadowing_covariance(fit: Fit, routes: Routes, outer_product: Array) -> Shad
 
     `outer_product` is that of the scores, which is their covariance without correlation.
     """
-    sample, bread = fit.sample, inverse(-fit.maximum.hessian)
+    sample, bread = fit.sample, inverse(fit.information)
     independent = bread @ outer_product @ bread
     result = Shadowing(independent, 0.0, 1.0, float(sample.nobs))
     if not np.isfinite(bread).all():
@@ -222,13 +222,13 @@ def shadowing_covariance(fit: Fit, routes: Routes, outer_product: Array) -> Shad
     # The fitted mean absorbs part of the shared shadowing, so the fitted sigma**2 is too small,
     # and in its units the differences between neighbours look too large.
     loadings, mean = score_loadings(fit, outcomes), slice(fit.likelihood.k)
-    mean_bread = inverse(-fit.maximum.hessian[mean, mean]) if mean.stop else np.zeros((0, 0))
+    mean_bread = inverse(fit.information[mean, mean]) if mean.stop else np.zeros((0, 0))
     informative = fit.likelihood.total * np.average(
         next(outcomes.expansion(2))[0][1], weights=sample.weight
     )
     for remaining in range(PASSES, -1, -1):
         whole, own = cross_products(outcomes, loadings, routes, d_corr, nugget)
-        meat = whole + _positive_part(outer_product - own, -fit.maximum.hessian)
+        meat = whole + _positive_part(outer_product - own, fit.information)
         kept = 1 - min(np.trace(mean_bread @ meat[mean, mean]) / informative, LARGEST_SHRINKAGE)
         if remaining:
             d_corr, nugget = _fit_variogram(variogram._replace(observed=variogram.observed * kept))

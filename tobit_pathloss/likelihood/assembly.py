@@ -27,6 +27,15 @@ class _Block(NamedTuple):
     weight: Any
 
 
+def _sum(a: Array | None, b: Array) -> Array:
+    """Sum the products of the lines of `a` (None for ones) with those of `b`, over the rows."""
+    b = b[None] if b.ndim == 1 else b
+    if a is None:
+        return b.sum(axis=1)
+    # BLAS shares a product of two vectors among threads, which on a busy machine takes far longer.
+    return np.einsum("in,jn->ij", a, b) if len(a) == len(b) == 1 else a @ b.T
+
+
 class Likelihood:
     """The likelihood of some rows.
 
@@ -101,6 +110,11 @@ class Likelihood:
         """Geometric mean of sigma over the rows."""
         return float(np.exp(u[self._scale] @ self._mean_z))
 
+    def log_sigmas(self, u: Array) -> Array:
+        """Log sigma of each row; one value if it is constant."""
+        coefficients = self.basis[self._scale, self._scale] @ u[self._scale]
+        return coefficients if self.rows.z is None else self.rows.z @ coefficients
+
     def designs(self, rows: Rows, index: Array | slice = slice(None)) -> tuple[Array, Array | None]:
         """Orthonormalised designs, of shapes (k, rows) and (q, rows) or None."""
         x = self.basis[self._mean, self._mean].T @ pick(rows.x, index).T
@@ -154,18 +168,19 @@ class Likelihood:
         if isinstance(weight, np.ndarray):
             d, weight = Derivatives(*(f if f is None else f * weight for f in d)), 1.0
         mean, scale, drop = self._mean, self._scale, self.k + self.q
-        if z is None:  # a common sigma comes out of the sums
-            z, inverse = np.ones((1, x.shape[1])), np.exp(-log_sigma)
-        else:
-            x, inverse = x * np.exp(-log_sigma), 1.0
+        inverse = np.exp(-log_sigma)
+        if z is not None:  # only a common sigma comes out of the sums
+            x, inverse = x * inverse, 1.0
         part = np.zeros(sums.shape)
-        part[mean, mean] = (x * d.mm) @ x.T * inverse
-        part[mean, scale] = x @ (z * d.ms).T
-        part[scale, scale] = z @ (z * d.ss).T
-        if d.m is not None:
-            part[mean, -1], part[scale, -1] = x @ d.m, z @ d.s
-        if d.mp is not None:
-            part[mean, drop], part[scale, drop] = x @ d.mp, z @ d.sp
+        part[mean, mean] = _sum(x * d.mm, x) * inverse
+        part[mean, scale] = _sum(x, d.ms if z is None else z * d.ms)
+        part[scale, scale] = _sum(z, d.ss if z is None else z * d.ss)
+        for column, by_mean, by_scale in ((-1, d.m, d.s), (drop, d.mp, d.sp)):
+            if by_mean is not None:
+                part[mean, column, None], part[scale, column, None] = (
+                    _sum(x, by_mean),
+                    _sum(z, by_scale),
+                )
         for column, factor in ((drop, d.pp), (-1, d.p)):
             if factor is not None:
                 part[drop, column] = np.broadcast_to(factor, x.shape[1:]).sum()

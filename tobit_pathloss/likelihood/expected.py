@@ -5,13 +5,11 @@ mean in units of sigma, and to log sigma, on data that is not mirrored.
 """
 
 import numpy as np
-from scipy.special import erfcx, log_ndtr
+from scipy.special import log_ndtr
 
 from .kinds import (
     BETWEEN,
     NO_TAIL,
-    SQRT_2_OVER_PI,
-    SQRT_HALF,
     Array,
     Derivatives,
     density,
@@ -24,12 +22,11 @@ def _below_limit(z: Array) -> tuple[Array, Array, Array]:
     """A_i of rows that are censored at and above z."""
     z = np.clip(z, -NO_TAIL, NO_TAIL)
     phi = density(z)
-    # One erfcx gives the smaller tail, and from it both Phi and the Mills ratio.
-    mills = SQRT_2_OVER_PI / erfcx(np.abs(z) * SQRT_HALF)
-    tail, positive = phi / mills, z > 0
-    rest = 1 - tail
-    detected = np.where(positive, rest, tail)
-    excess = phi * (np.where(positive, mills, phi / rest) - z)
+    # One ratio, at |z|, gives the smaller tail, and from that both Phi and the ratio at z.
+    mills = hazard(np.abs(z))
+    tail, positive = phi / mills, (z > 0).astype(float)  # a factor is faster than np.where
+    detected = tail + positive * (1 - 2 * tail)
+    excess = phi * (positive * mills + (1 - positive) * phi / (1 - tail) - z)
     cross = z * excess - phi
     return detected + excess, cross, 2 * detected + z * cross
 

@@ -82,17 +82,17 @@ class Rows:
     @property
     def rounded(self) -> bool:
         """Whether readings stand for intervals."""
-        return isinstance(self.step, np.ndarray) or self.step > 0
+        return isinstance(self.step, np.ndarray) or bool(self.step > 0)
 
     @property
     def has_left(self) -> bool:
         """Whether there is a left limit."""
-        return isinstance(self.left, np.ndarray) or self.left > -np.inf
+        return isinstance(self.left, np.ndarray) or bool(self.left > -np.inf)
 
     @property
     def has_right(self) -> bool:
         """Whether there is a right limit."""
-        return isinstance(self.right, np.ndarray) or self.right < np.inf
+        return isinstance(self.right, np.ndarray) or bool(self.right < np.inf)
 
     @property
     def window(self) -> tuple[Any, Any]:

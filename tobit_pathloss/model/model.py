@@ -286,12 +286,19 @@ class CensoredPathloss(GenericLikelihoodModel):
     expandparams = reduceparams = hessian_factor = _unsupported
 
     def _points(
-        self, exog: Any, which: str, q: float | None, transform: bool, given: dict[str, Any]
+        self,
+        exog: Any,
+        which: str,
+        q: float | None,
+        transform: bool,
+        given: dict[str, Any],
+        *,
+        errors: bool = False,
     ) -> tuple[Rows, Any]:
-        """Give the rows to predict for, and their labels."""
+        """Give the rows to predict for, and their labels; `errors` if intervals are wanted too."""
         prediction.check_quantity(which, q)
         check_keywords("predict", given, [*sources.PREDICTION_OPTIONS, "exog_sigma"])
-        needed = ["offset"] * (which != "sigma")
+        needed = ["offset"] * (which != "sigma") + ["sigma"] * (which != "mean" or errors)
         needed += ["left", "right", "resolution"] * (which in prediction.NEEDS_LIMITS)
         sample = self._sample if exog is None else self._rows
         return self._source.prediction_points(sample, exog, transform, needed, given)

@@ -61,7 +61,9 @@ def _load_values(state: _State) -> pd.Index:
         state["values"], state["values"].dtype, name=state["name"], tupleize_cols=False
     )
     try:
-        return index if state.get("dtype") in (None, "str") else index.astype(state["dtype"])
+        dtype = state.get("dtype", index.dtype)
+        # Before pandas 3, the name "str" would turn a missing value into the text "None".
+        return index.astype(pd.StringDtype(na_value=np.nan) if str(dtype) == "str" else dtype)
     except (TypeError, ValueError, ImportError):  # a type that this pandas lacks; the values stay
         return index
 

@@ -82,8 +82,8 @@ class Source:
     ) -> tuple[Rows, Any]:
         """Give the rows to predict for, and their labels: the sample's if `exog` is None.
 
-        `needed` names the per-row options that the prediction depends on; `given` holds those
-        that the user passed for it, and ``exog_sigma``.
+        `needed` names what the prediction depends on: per-row options, and "sigma". `given` holds
+        the options that the user passed for it, and ``exog_sigma``.
         """
         given = {name: value for name, value in given.items() if value is not None}
         if "right" in needed and "right" not in given and not sample.limits_known:
@@ -95,7 +95,8 @@ class Source:
             assert self.table is not None
             points, table, fields = sample, self.table, {}
         else:
-            points, table = self._new_points(exog, given.get("exog_sigma"), transform)
+            scale = self.scale if "sigma" in needed else None
+            points, table = self._new_points(exog, given.get("exog_sigma"), transform, scale)
             looked_up = [name for name in needed if name in self.options and name not in given]
             fields = {PREDICTION_OPTIONS[name]: self._look_up(name, table) for name in looked_up}
         for name in given.keys() & PREDICTION_OPTIONS.keys():
@@ -105,9 +106,10 @@ class Source:
             raise ValueError("left must be below right, by more than any step of resolution.")
         return points, table.labels if table.index is not None else None
 
-    def _new_points(self, exog: Any, exog_sigma: Any, transform: bool) -> tuple[Rows, Table]:
-        """Make rows from a user's new data."""
-        scale = self.scale
+    def _new_points(
+        self, exog: Any, exog_sigma: Any, transform: bool, scale: Design | None
+    ) -> tuple[Rows, Table]:
+        """Make rows from a user's new data, with sigma's design only if `scale` is given."""
         if isinstance(exog, pd.Series):  # one column, or one row
             known = {name for factor in self.factors.values() for name in factor.variables}
             column = exog.name in known or (self.formula is None and len(self.mean.columns) == 1)

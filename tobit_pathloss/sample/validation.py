@@ -85,7 +85,7 @@ def at_or_above(y: Array, limit: Any) -> Array:
         value, edge = y[near], pick(limit, near)
         _, inverse, counts = np.unique(value, return_inverse=True, return_counts=True)
         single = (value == value.astype(np.float32)) | (counts[inverse] > 1)
-        single |= (edge == np.float32(edge)) & (edge * 1024 % 1 != 0)
+        single |= (edge == np.float64(np.float32(edge))) & (edge * 1024 % 1 != 0)
         single &= edge - value <= 1e-4 * (spread or np.inf)
         reached[near] = single | (edge - value <= pick(tight, near))
     return reached

@@ -84,7 +84,7 @@ class Predictions(Base):
         PredictionResults
             With ``predicted``, ``se``, ``conf_int(alpha, obs)`` and ``summary_frame(alpha)``.
         """
-        points, labels = self.model._points(exog, which, q, transform, options)
+        points, labels = self.model._points(exog, which, q, transform, options, errors=True)
         weights = None
         if agg_weights is not None:
             weights = np.asarray(agg_weights, dtype=float)

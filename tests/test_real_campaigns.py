@@ -1,0 +1,74 @@
+"""Fits of real measurements, against R's survreg 3.5-3. docs/validation.md credits the data."""
+
+import numpy as np
+import pandas as pd
+import pytest
+from cases import fit, quiet_fit
+from numpy.testing import assert_allclose
+from scipy.io import loadmat
+
+from tobit_pathloss import DropoutWarning, log_distance
+
+# Data, limit, rows, censored, PL(d0), n, sigma, SE(n), and n by OLS.
+SURVREG = [
+    ("honors", 94, 5006, 860, -24.467329, 3.869187, 7.963506, 0.039624, 3.367594),
+    ("honors", 90, 5006, 1582, -27.289409, 3.987918, 8.367837, 0.044684, 3.093264),
+    ("honors", 85, 5006, 2318, -26.908812, 3.976667, 8.527233, 0.050407, 2.751100),
+    ("honors", 80, 5006, 2972, -23.674774, 3.847680, 8.589525, 0.056830, 2.515675),
+    ("madsen", 89, 811, 698, 21.468727, 2.459313, 3.808118, 0.222924, 0.685488),
+    ("RD_Comms_C1", 100, 718, 245, 50.566122, 3.847541, 6.861993, 0.101781, 2.900910),
+    ("RD_SSE_C1", 85, 107, 51, 46.030903, 4.009196, 6.305274, 0.293608, 2.641004),
+    ("campus", 148, 18268, 7446, 72.448931, 3.053963, 15.937476, 0.034096, 3.215731),
+    ("forest", 145, 5150, 2519, 92.475230, 2.303164, 10.048302, 0.030681, 1.972418),
+]
+
+
+def load(folder, name):
+    """Read a campaign with pandas and SciPy alone, so that only the model is under test."""
+    if name in ("campus", "forest"):
+        stored = loadmat(folder / "dramco" / f"censored_data_{name}.mat")
+        return pd.DataFrame({"logdist": stored["x"][:, 1], "pl": stored["y"].ravel()})
+    if name.startswith("RD"):
+        rows = pd.read_csv(folder / "indoor" / f"{name}.csv", na_values="NP")
+        rows = rows.dropna(subset="P_rx (dBm)")
+        return pd.DataFrame(
+            {"logdist": log_distance(rows["Distance"]), "pl": 10 - rows["P_rx (dBm)"]}
+        )
+    rows = pd.read_csv(folder / "powder" / f"{name}.csv")
+    if name == "madsen":
+        from pyproj import Geod
+
+        rows = rows[rows["rss"] != -101].copy()
+        site = np.full((len(rows), 2), [-111.83634, 40.75786]).T
+        rows["d"] = Geod(ellps="WGS84").inv(*site, rows["lon"], rows["lat"])[2]
+    return rows.assign(pl=-rows["rss"], logdist=log_distance(rows["d"]))
+
+
+@pytest.mark.parametrize("row", SURVREG, ids=lambda row: f"{row[0]}-{row[1]}")
+def test_against_survreg(data_dir, row):
+    name, limit, *expected = row
+    res = quiet_fit(load(data_dir, name), cov_type="oim", right=limit)
+    ols = res.compare_ols().loc["logdist", "ols_detected"]
+    found = [res.nobs, res.n_censored, *res.params, res.bse["logdist"], ols]
+    assert_allclose(found, expected, atol=1e-6, rtol=0)
+
+
+@pytest.mark.parametrize(
+    ("name", "limit", "expected"),
+    [("campus", 148, [52.354, 3.685, 12.06, 0.178]), ("forest", 145, [89.876, 2.378, 9.22, 0.039])],
+)
+def test_dropout(data_dir, name, limit, expected):
+    res = fit(load(data_dir, name), right=limit, dropout=True)
+    assert (np.abs(res.params - expected) <= [5e-4, 5e-4, 5e-3, 5e-4]).all()
+
+
+def test_campus_warns_of_dropouts(data_dir):
+    with pytest.warns(DropoutWarning):
+        fit(load(data_dir, "campus"), right=148)
+
+
+def test_shadowing_on_real_routes(data_dir):
+    data, keywords = load(data_dir, "honors"), {"position": "travelled", "groups": "walk"}
+    res = fit(data, cov_type="shadowing", cov_kwds=keywords, right=94)
+    assert 0.1 < res.cov_kwds["nugget"] < 0.6
+    assert res.bse["logdist"] > 2 * fit(data, right=94).bse["logdist"]

@@ -1,0 +1,63 @@
+"""Summaries in each format."""
+
+import csv
+import io
+import re
+
+import pytest
+from cases import fit
+from statsmodels.iolib.summary2 import summary_col
+
+
+def test_contents(df):
+    df.loc[:2, "logdist"] = None
+    res = fit(df, left=88, right="floor")
+    text, kept = str(res.summary()), df[3:]
+    for label, value in {
+        "Right limit": f"{df['floor'].min():g} to {df['floor'].max():g}",
+        "Left limit": "88",
+        "Right-censored": (kept["pl"] >= kept["floor"]).sum(),
+        "Left-censored": (kept["pl"] <= 88).sum(),
+        "Dropped rows": 3,
+        "Covariance Type": "eim",
+        "Converged": True,
+    }.items():
+        assert re.search(rf"{label}: +{value} ", text), label
+    assert text.index("McKelvey-Zavoina") < text.index("McFadden")
+    for other in (res.summary().as_html(), res.summary().as_latex(), str(res.summary2())):
+        assert f"{res.params['logdist']:.4f}" in other
+        assert "Amemiya" in other
+
+
+def test_summary_col(df):
+    table = summary_col([fit(df), fit(df, sigma="~ logdist")], info_dict={"N": lambda r: r.nobs})
+    assert all(part in str(table) for part in ("2.0134", "(0.0583)", "log_sigma:logdist", "400"))
+
+
+@pytest.fixture
+def awkward(df):
+    df["env"] = df["env"].replace("urban", r"<b>&\input{x}_1%")
+    return fit(df, "pl ~ logdist + env")
+
+
+def test_users_text_stays_text_in_html_and_latex(awkward):
+    title = "<i>#1</i>"
+    for summary in (
+        awkward.summary(title=title),
+        awkward.summary2(title=title),
+        awkward.get_margeff({"env": r"<b>&\input{x}_1%"}).summary(),
+    ):
+        html, latex = summary.as_html(), summary.as_latex().replace("%\\caption", "")
+        assert "<b>" not in html and "<i>" not in html
+        assert r"\input" not in latex and not re.search(r"(?<!\\)[%#_]", latex)
+    summary = awkward.summary(xname=["a", "b", "c", r"<b>&\x_", "e"])
+    assert r"&lt;b&gt;&amp;\x_" in summary.tables[1].as_html()
+    assert r"$<$b$>$\&\textbackslash{}x\_" in summary.as_latex()
+    assert r"<b>&\x_" in str(summary)
+
+
+def test_users_text_stays_text_in_a_spreadsheet(df):
+    res = fit(df.assign(pl=-df["pl"]), left=-102)
+    rows = list(csv.reader(io.StringIO(res.summary(xname=["=1+1", 'a,"b"', "c"]).as_csv())))
+    assert ["'=1+1", "-47.1427"] in [row[:2] for row in rows]
+    assert ['a,"b"', "-2.0134"] in [row[:2] for row in rows]
