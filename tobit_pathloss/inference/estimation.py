@@ -12,10 +12,10 @@ from ..likelihood.kinds import Array
 from ..likelihood.least_squares import LeastSquares
 from ..sample.existence import check_maximum
 from ..sample.sample import Sample
-from .optimizer import AstrayError, Problem
+from .optimizer import LARGE, AstrayError, Problem
 
 NEWTON_STEPS = 25  # before the trust region takes over
-PILOT_FROM, PILOT_STRIDE = 60_000, 23  # a large sample starts from the fit of every 23rd row
+PILOT_STRIDE = 23  # a large sample starts from the fit of every 23rd row
 RUNAWAY = 100.0  # a truncated sigma of this many residual deviations counts as infinite
 
 
@@ -52,7 +52,7 @@ class Search:
             return None
         finally:
             self.iterations += problem.iterations
-        converged = problem.decrement < (1e-8 if content else 1e-12)
+        converged = problem.decrement < (1e-7 if content else 1e-12)
         return Maximum(u, problem.value, converged if method == "newton" else content)
 
 
@@ -95,7 +95,7 @@ def _from_least_squares(likelihood: Likelihood, fit: LeastSquares, factor: float
 
 def _start(sample: Sample, likelihood: Likelihood) -> Array:
     """Choose a start without dropout."""
-    if len(sample) >= PILOT_FROM:
+    if len(sample) >= LARGE:
         pilot = replace(sample.take(np.arange(0, len(sample), PILOT_STRIDE)), dropout=False)
         small = Likelihood(pilot)
         if small.detected.full_rank and small.detected.total > 0.002 * small.total:

@@ -12,7 +12,9 @@ from statsmodels.base.model import LikelihoodModel
 from ..likelihood.assembly import Likelihood
 from ..likelihood.kinds import Array
 
-STEP_TOLERANCE = 1e-6  # in sigmas; Newton's method then leaves an error of about its square
+# Newton's method stops after a step this small, in sigmas, and leaves an error below its square.
+# From LARGE rows on, a pass over them costs too much to spend on digits beyond the eighth.
+STEP_TOLERANCE, LARGE_STEP_TOLERANCE, LARGE = 1e-6, 1e-4, 60_000
 # What statsmodels' optimisers accept, among them.
 OPTIONS = (
     *("tol", "ridge_factor", "gtol", "xtol", "ftol", "pgtol", "avextol", "factr", "m", "norm"),
@@ -137,7 +139,8 @@ class Problem(LikelihoodModel):
 
         self._newton = method == "newton" and maxiter > 0
         if self._newton:
-            self._reach = min(options.setdefault("tol", STEP_TOLERANCE), STEP_TOLERANCE)
+            tolerance = STEP_TOLERANCE if len(self.likelihood.rows) < LARGE else LARGE_STEP_TOLERANCE
+            self._reach = min(options.setdefault("tol", tolerance), tolerance)
         t, content = np.zeros(len(self.origin) - (self.free is not None)), False
         with np.errstate(all="ignore"):  # trial points may overflow; they are rejected
             if not len(t):

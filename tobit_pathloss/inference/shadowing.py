@@ -23,9 +23,8 @@ SCORE_DEGREES = 10
 VARIOGRAM_DEGREES = 16
 PAIRS_PER_LAG = 50_000
 LARGEST_SHRINKAGE = 0.5  # of the fitted sigma**2, that is corrected for
-LAG_POWER = 1.0
-PASSES = 2
-EVIDENCE = 2.0
+CORRECTIONS = 2
+EVIDENCE = 2.0  # the least gain in the variogram's deviance that counts as correlation
 
 # Each entry: the order of a generalised residual, and its loadings of shape (parameters, n).
 Loadings = Sequence[tuple[int, Array]]
@@ -124,7 +123,6 @@ class _Variogram(NamedTuple):
     shared: Array  # less this times correlation ** degrees; shape (bins, degrees)
     degrees: Array
     weight: Array
-    pairs: Array
 
     def misfit(self, log_d_corr: Any, share: Any) -> Any:
         """Deviance, as for gamma-distributed averages. Broadcasts over its arguments."""
@@ -149,7 +147,8 @@ def _variogram(outcomes: Outcomes, routes: Routes) -> _Variogram | None:
     for lag, i, j, metres in routes.pairs():
         bins = np.clip(4 * np.log2(metres / unit + 1e-30) + 16.5, 0, 127).astype(int)
         columns = [(residual[i] - residual[j]) ** 2, variance[i] + variance[j], metres]
-        columns += [np.full(len(i), lag**-LAG_POWER), np.ones(len(i))]
+        # Pairs at a long lag overlap, and so tell less each; yet long lags govern the covariance.
+        columns += [np.full(len(i), lag**-0.5), np.ones(len(i))]
         for row, column in zip(sums, [*columns, *(2 * terms[:, i] * terms[:, j])], strict=True):
             row += np.bincount(bins, column, 128)
     observed, independent, metres, weight, pairs = sums[:5]
@@ -163,7 +162,6 @@ def _variogram(outcomes: Outcomes, routes: Routes) -> _Variogram | None:
         sums[5:, used].T,
         degrees,
         (weight * independent / np.maximum(pairs, 1))[used],
-        pairs[used],
     )
 
 
@@ -226,7 +224,7 @@ def shadowing_covariance(fit: Fit, routes: Routes, outer_product: Array) -> Shad
     informative = fit.likelihood.total * np.average(
         next(outcomes.expansion(2))[0][1], weights=sample.weight
     )
-    for remaining in range(PASSES, -1, -1):
+    for remaining in range(CORRECTIONS, -1, -1):
         whole, own = cross_products(outcomes, loadings, routes, d_corr, nugget)
         meat = whole + _positive_part(outer_product - own, fit.information)
         kept = 1 - min(np.trace(mean_bread @ meat[mean, mean]) / informative, LARGEST_SHRINKAGE)
@@ -236,5 +234,5 @@ def shadowing_covariance(fit: Fit, routes: Routes, outer_product: Array) -> Shad
     covariance = bread @ meat @ bread / kept
     inflation = np.trace(inverse(independent[watched, watched]) @ covariance[watched, watched])
     return Shadowing(
-        covariance, d_corr, nugget, sample.nobs * (mean.stop or len(bread)) / inflation
+        covariance, d_corr, nugget, float(sample.nobs * (mean.stop or len(bread)) / inflation)
     )

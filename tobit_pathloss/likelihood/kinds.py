@@ -58,6 +58,15 @@ def hazard(z: Array) -> Array:
     return SQRT_2_OVER_PI * ratio
 
 
+def _log_above(z: Array) -> Array:
+    """Log of 1 - Phi(z). Near the centre a plain logarithm is as accurate, in half the time."""
+    x = z * SQRT_HALF
+    result = np.log(0.5 * erfc(np.minimum(x, 4.0)))
+    if (far := np.abs(x - 1) > 3.0).any():
+        result[far] = log_ndtr(-z[far])
+    return result
+
+
 def _exact(z: Array) -> Derivatives:
     square = z * z
     return Derivatives(z, square - 1, -1.0, -2 * z, -2 * square)
@@ -118,8 +127,8 @@ def _between(a: Array, b: Array) -> Derivatives:
 # The density of an exact row also has a factor 1 / sigma. Its derivative is included here;
 # its value is left to the caller, who knows sigma.
 EXACT = Kind(lambda z: -0.5 * z * z - LOG_SQRT_2PI, _exact)
-ABOVE = Kind(lambda z: log_ndtr(-z), _above)
-BELOW = Kind(log_ndtr, _below)
+ABOVE = Kind(_log_above, _above)
+BELOW = Kind(lambda z: _log_above(-z), _below)
 BETWEEN = Kind(_log_between, _between)
 
 
