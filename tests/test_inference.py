@@ -195,9 +195,15 @@ def test_inherited_attributes(df):
     assert res.model.nloglike(res.params) == pytest.approx(-res.llf)
     for labelled in (res.params, res.bse, res.pvalues, res.conf_int(), res.covjhj, res.bsejac):
         assert list(labelled.index) == ["Intercept", "logdist", "sigma"]
-    for refused in (res.get_nlfun, res.model.expandparams, res.model.hessian_factor):
+    for refused in (res.initialize, res.model.expandparams, res.model.hessian_factor):
         with pytest.raises(NotImplementedError):
             refused(res.params)
+
+
+def test_a_function_of_the_parameters(df):
+    res = fit(df)
+    square = res.get_nlfun(lambda params: params["sigma"] ** 2).summary_frame().iloc[0]
+    assert_allclose(square[["mean", "mean_se"]], [res.sigma**2, res.avar["sigma2"] ** 0.5])
 
 
 def test_nothing_is_inherited_unexamined(df):

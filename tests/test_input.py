@@ -71,6 +71,20 @@ def test_per_row_values_follow_missing_rows_and_subset(df, form):
     assert f"{subset.sum() - len(clean)} (missing regressor)" in str(res.summary())
 
 
+def test_dropping_just_the_lost_rows_warns(df):
+    with pytest.warns(UserWarning, match="dropped for a missing regressor are censored"):
+        fit(df.assign(w=df["w"].where(df["pl"] < 106)), "pl ~ logdist + w")
+
+
+def test_a_limit_off_the_grid_of_readings_is_noted(df):
+    def noted(right):
+        return "not a reading" in " ".join(
+            str(fit(df, "pl_steps ~ logdist", right=right, resolution=3).summary()).split()
+        )
+
+    assert noted(100) and not noted(102)
+
+
 def test_series_are_aligned_with_arrays_too(df):
     exog, other = sm.add_constant(df["logdist"]), df.sample(frac=1, random_state=0)
     res = CensoredPathloss(df["pl"], exog.loc[other.index], right=other["floor"]).fit()

@@ -16,6 +16,10 @@ class NoMaximumError(ValueError):
     """The likelihood of this model has no unique maximum on this data."""
 
 
+class FormulaError(ValueError):
+    """A formula cannot be parsed or evaluated."""
+
+
 class DropoutWarning(UserWarning):
     """Many samples were lost where the fit predicts a strong signal."""
 

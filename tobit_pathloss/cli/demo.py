@@ -17,7 +17,7 @@ def run_demo(args: argparse.Namespace) -> None:
     except ImportError as error:
         figure = None
         warnings.warn(f"No figure was saved. {error}", stacklevel=1)
-    df = simulate(rng=1)
+    df = simulate(rng=0)
     results = CensoredPathloss.from_formula("pl ~ logdist", df, right=_LIMIT, eval_env=-1).fit()
     say(
         f"Simulated data: {len(df):,} samples at 5.6 GHz, of which {df['censored'].sum():,} are "

@@ -5,10 +5,9 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
-from patsy import PatsyError
 
 from .. import CensoredPathloss, free_space_loss, read_measurements
-from .._messages import quoted
+from .._messages import FormulaError, quoted
 from .arguments import READER, flag_of
 from .columns import find_column, prepare_terms, where
 from .output import new_figure, print_json, print_results, save_plot, say
@@ -38,9 +37,7 @@ def run_fit(args: argparse.Namespace) -> None:
         _print_reading(args.file, df, reading)
     try:
         model = CensoredPathloss.from_formula(formula, df, eval_env=-1, **model_options)
-    except ValueError as error:
-        if not isinstance(error.__cause__, PatsyError):
-            raise
+    except FormulaError as error:
         raise ValueError(
             f"{error}\nThe columns are {quoted(df.columns)}. Write one with spaces or signs as "
             "Q('name')."

@@ -139,7 +139,9 @@ class Problem(LikelihoodModel):
 
         self._newton = method == "newton" and maxiter > 0
         if self._newton:
-            tolerance = STEP_TOLERANCE if len(self.likelihood.rows) < LARGE else LARGE_STEP_TOLERANCE
+            tolerance = (
+                STEP_TOLERANCE if len(self.likelihood.rows) < LARGE else LARGE_STEP_TOLERANCE
+            )
             self._reach = min(options.setdefault("tol", tolerance), tolerance)
         t, content = np.zeros(len(self.origin) - (self.free is not None)), False
         with np.errstate(all="ignore"):  # trial points may overflow; they are rejected

@@ -14,7 +14,7 @@ from typing import Any
 
 import numpy as np
 from numpy.polynomial import hermite_e
-from scipy.special import log_ndtr, ndtr, ndtri_exp
+from scipy.special import log_ndtr, ndtr, ndtri, ndtri_exp
 
 from ..likelihood import expected
 from ..likelihood.kinds import BETWEEN, NO_TAIL, Array, density, edge_densities, log_lost, mirror
@@ -120,22 +120,28 @@ class Outcomes:
         smaller = ndtri_exp(np.minimum(below, above) - np.logaddexp(below, above))
         return np.where(below < above, smaller, -smaller)
 
+    def _cells(self) -> Iterator[tuple[Array, Array, Array]]:
+        """Walk up through the readings that coarsely rounded rows can give when detected.
+
+        Yields the positions of the rows that have this cell, its residuals, and its probability.
+        """
+        coarse = np.flatnonzero(self.step > _FINE_STEP)
+        a, b, step = self.a[coarse], self.b[coarse], self.step[coarse]
+        anchor = np.where(np.isfinite(b), b, self.reading[coarse] + step / 2)
+        first = anchor + step * np.floor((np.clip(0, a, b) - 7 - anchor) / step)
+        total = BETWEEN.loglike(a, b)
+        for i in range(int(14 / step.min()) + 2 if len(coarse) else 0):
+            low, high = np.maximum(first + i * step, a), np.minimum(first + (i + 1) * step, b)
+            real = high - low > 1e-6 * step
+            low, high = low[real], high[real]
+            chance = np.exp(BETWEEN.loglike(low, high) - total[real])
+            yield coarse[real], cell_means(low, high), chance
+
     def _detected_products(self) -> Array:
         """Products of the residuals of a row that is detected, shape (5, 5, n)."""
-        coarse = self.step > _FINE_STEP
-        products = _PRODUCTS @ cell_means(self.a, self.b, 8)
-        if coarse.any():
-            a, b, step = self.a[coarse], self.b[coarse], self.step[coarse]
-            anchor = np.where(np.isfinite(b), b, self.reading[coarse] + step / 2)
-            first = anchor + step * np.floor((np.clip(0, a, b) - 7 - anchor) / step)
-            total, sums = BETWEEN.loglike(a, b), np.zeros((ORDERS, ORDERS, len(a)))
-            for i in range(int(14 / step.min()) + 2):
-                low, high = np.maximum(first + i * step, a), np.minimum(first + (i + 1) * step, b)
-                real = high - low > 1e-6 * step
-                low, high = low[real], high[real]
-                means, chance = cell_means(low, high), BETWEEN.loglike(low, high) - total[real]
-                sums[..., real] += means * means[:, None] * np.exp(chance)
-            products[..., coarse] = sums
+        products = _PRODUCTS @ cell_means(self.a, self.b, 8) * (self.step <= _FINE_STEP)
+        for rows, means, chance in self._cells():
+            products[..., rows] += means * means[:, None] * chance
         return products
 
     def covariances(self) -> Array:
@@ -162,8 +168,8 @@ class Outcomes:
         _, first, second = cell_means(self.a, self.b, 2)
         rounding = self.step**2 / 12
         if self.sample.truncated:
-            variance = 1 + second - first**2
-            return self.reading - first, variance + rounding, variance
+            variance = self.covariances()[1, 1] if self.sample.rounded else 1 + second - first**2
+            return self.residuals()[1], variance, np.zeros(len(first))
         a, b = self._finite
         inside, at_right = np.exp(BETWEEN.loglike(self.a, self.b)), b * self._lost(b)[0]
         mean = inside * first + a * ndtr(a) + at_right * ndtr(-b)
@@ -206,12 +212,18 @@ class Outcomes:
             now, before = (edges * now - np.sqrt(k - 1) * before) / np.sqrt(k), now
 
     def _copula_expansion(self, orders: int) -> Iterator[tuple[Array, Array]]:
-        """Expand in the normal scores of truncated rows. Being smooth, they need four degrees."""
-        weights = _hermite(_NODES)[1:] * _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
-        weights /= np.sqrt([[1.0], [2.0], [6.0], [24.0]])
+        """Expand in the normal scores of truncated rows, for which four degrees are enough."""
+        root_factorials = np.sqrt([[1.0], [1.0], [2.0], [6.0], [24.0]])
+        weights = _hermite(_NODES)[1:] / root_factorials[1:] * _NODE_WEIGHTS / _NODE_WEIGHTS.sum()
         result = np.zeros((len(weights), orders, len(self.a)))
         for node, weight in zip(_NODES, weights.T, strict=True):
             values = _hermite(cell_quantile(self.a, self.b, node), orders - 1)
             result += weight[:, None, None] * values
-        shrink = (1 + self.step**2 / 12) ** -np.arange(orders, dtype=float)[:, None]
-        return ((degree * shrink, degree[1]) for degree in result)
+        result *= self.step <= _FINE_STEP
+        below = np.zeros(len(self.a))
+        for rows, means, chance in self._cells():  # a rounded residual is a step function
+            ends = ndtri(np.clip([below[rows], below[rows] + chance], 1e-300, 1 - 1e-16))
+            low, high = (_hermite(end)[:-1] * density(end) / root_factorials[1:] for end in ends)
+            result[..., rows] += (low - high)[:, None] * means[:orders]
+            below[rows] += chance
+        return ((degree, degree[1]) for degree in result)

@@ -1,5 +1,6 @@
 """Predictions, their gradients, and their intervals by the delta method."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -181,6 +182,18 @@ class PredictionResults:
         if self._sigma is not None:
             table["obs_ci_lower"], table["obs_ci_upper"] = self.conf_int(alpha, obs=True).T
         return pd.DataFrame(table, index=self.row_labels)
+
+
+def function_results(function: Callable[[Array], Any], estimate: Estimate) -> PredictionResults:
+    """Estimate any smooth function of the parameters, differentiating it numerically."""
+
+    def at(shift: Any) -> Array:
+        return np.ravel(function(estimate.params + shift)).astype(float)
+
+    steps = 1e-4 * np.sqrt(np.diag(estimate.covariance))
+    changes = np.array([at(shift) - at(-shift) for shift in np.diag(steps)])
+    gradient = changes.T / np.where(steps > 0, 2 * steps, 1)
+    return PredictionResults("function", at(0), estimate.standard_errors(gradient), None, estimate)
 
 
 def prediction_results(

@@ -24,7 +24,9 @@ VARIOGRAM_DEGREES = 16
 PAIRS_PER_LAG = 50_000
 LARGEST_SHRINKAGE = 0.5  # of the fitted sigma**2, that is corrected for
 CORRECTIONS = 2
-EVIDENCE = 2.0  # the least gain in the variogram's deviance that counts as correlation
+# The gain in the variogram's deviance that counts as correlation. About one independent route in
+# twenty reaches it.
+EVIDENCE = 3.0
 
 # Each entry: the order of a generalised residual, and its loadings of shape (parameters, n).
 Loadings = Sequence[tuple[int, Array]]

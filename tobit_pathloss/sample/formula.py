@@ -17,6 +17,7 @@ import patsy
 import patsy.builtins
 from patsy.eval import ast_names
 
+from .._messages import FormulaError
 from ..likelihood.kinds import Array
 from .design import Design, Factor, Term
 
@@ -26,12 +27,12 @@ _BOX = type(patsy.builtins.C([]))
 
 @contextmanager
 def _explained(what: str) -> Iterator[None]:
-    """Turn patsy's errors into ValueError. Undefined values are found later, with their rows."""
+    """Turn patsy's errors into ours. Undefined values are found later, with their rows."""
     try:
         with np.errstate(divide="ignore", invalid="ignore"):
             yield
     except (patsy.PatsyError, SyntaxError) as error:
-        raise ValueError(f"Cannot evaluate {what}: {error}") from error
+        raise FormulaError(f"Cannot evaluate {what}: {error}") from error
 
 
 def _plain(column: pd.Series) -> pd.Series:

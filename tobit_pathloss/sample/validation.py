@@ -5,8 +5,9 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
+from scipy.special import bdtrc
 
-from .._messages import check_choice, name_rows, quoted
+from .._messages import check_choice, name_rows, quoted, warn
 from ..likelihood.kinds import Array
 from ..likelihood.rows import pick
 from .sample import Sample
@@ -201,6 +202,19 @@ def _censor(
     return filled, side
 
 
+def _warn_if_lost_rows_go(gone: Array, y: Array, values: dict[str, Any], options: Options) -> None:
+    """Logs often leave other cells blank on just the lost rows; dropping those is the old bias."""
+    lost = (y >= values.get("right", np.inf)) | (values.get("censored", 0) == 1)
+    lost |= np.isnan(y) & (options.lost == "censored")
+    count, among = np.count_nonzero(lost & gone), np.count_nonzero(gone)
+    if count > 0.9 * among and bdtrc(count - 1, among, lost.mean()) < 1e-4:
+        warn(
+            f"{count} of the {among} rows dropped for a missing regressor are censored, so "
+            "dropping them biases the fit. Fill in that regressor, or leave it out of the model.",
+            UserWarning,
+        )
+
+
 def _collapse(value: Any) -> Any:
     """Turn an array of one value into that value."""
     same = isinstance(value, np.ndarray) and (value == value[0]).all()
@@ -240,6 +254,8 @@ def build_sample(
     for reason, mask in reasons.items():
         if mask is not None and (count := int(np.count_nonzero(mask & ~gone))):
             dropped[reason], gone = count, gone | mask
+    if reasons["missing regressor"] is not None:
+        _warn_if_lost_rows_go(reasons["missing regressor"], y, values, options)
     if dropped:
         kept = np.flatnonzero(~gone)
         y, x, z, table = y[kept], pick(x, kept), pick(z, kept), table.narrow(kept)

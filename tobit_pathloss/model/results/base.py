@@ -142,11 +142,9 @@ class Base(GenericLikelihoodModelResults):
             names[self.model._rows.x.shape[1]] = "sigma2"
         return pd.Series(self._avar, names) if self.model._source.labelled else self._avar
 
-    def _unsupported(self, *args: Any, **kwargs: Any) -> NoReturn:
-        """Refuse: statsmodels leaves this method to its subclasses, and it has no use here."""
-        raise NotImplementedError("Not defined for these results. See bootstrap and get_margeff.")
-
-    get_nlfun = initialize = _unsupported
+    def initialize(self, *args: Any, **kwargs: Any) -> NoReturn:
+        """Refuse: replacing the model or the estimate would leave everything else stale."""
+        raise NotImplementedError("These results cannot be given new parameters. Fit again.")
 
     @property
     def _bootstrapped(self) -> dict[str, Any]:

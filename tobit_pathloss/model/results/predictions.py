@@ -1,6 +1,6 @@
 """Predictions and marginal effects."""
 
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from typing import Any
 
 import numpy as np
@@ -94,6 +94,21 @@ class Predictions(Base):
             weights = np.ones(len(points)) if points.weight is None else points.weight
         labels = labels if row_labels is None else row_labels
         return prediction.prediction_results(which, points, self._estimate, labels, q, weights)
+
+    def get_nlfun(self, fun: Callable[[Any], Any]) -> prediction.PredictionResults:
+        """Estimate a function of the parameters, with errors by the delta method (Stata's nlcom).
+
+        Parameters
+        ----------
+        fun : callable
+            Takes the parameters, labelled as ``params`` is, and gives one number or several.
+
+        Returns
+        -------
+        PredictionResults
+        """
+        label = self.model.data.wrap_output
+        return prediction.function_results(lambda params: fun(label(params)), self._estimate)
 
     def get_margeff(
         self,

@@ -71,10 +71,14 @@ class Report(Base):
         entries.append(("Dropped rows:", str(sum(source.dropped.values()))))
 
         dropped = ", ".join(f"{count} ({reason})" for reason, count in source.dropped.items())
+        gaps = np.minimum(sample.right - sample.y, sample.y - sample.left) - 0.999 * sample.step
+        off_grid = bool(np.any((gaps < 0) & (sample.side == 0)))
         notes = {
             f"Rows dropped: {dropped}.": bool(dropped),
             "The sample is truncated: rows beyond the limits were never logged.": sample.truncated,
             f"Readings are rounded to steps of {_span(sample.step)}.": sample.rounded,
+            "A limit lies within one step of a reading, so it is not a reading itself. Give the "
+            "first reading that counts as censored.": off_grid,
             f"The mean includes an offset of {_span(sample.offset)}.": "offset" in source.options,
             f"The counts are of samples, in {len(sample)} rows.": sample.frequency is not None,
             "With weights, the log-likelihood, AIC and BIC depend on their scale.": (
