@@ -92,6 +92,7 @@ def test_bad_options(df, arguments, message):
         lambda df: model(df, right=102).fit(covtype="HC0"),
         lambda df: fit(df, cov_type="HC0", cov_kwds={"group": "site"}),
         lambda df: fit(df).predict(df, whch="sigma"),
+        lambda df: fit(df).predict(df, "whch"),
         lambda df: fit(df).get_prediction(df, whch="sigma"),
     ],
 )

@@ -47,7 +47,7 @@ def test_imports_point_down(path):
 def test_a_fit_imports_no_optional_library():
     script = (
         f"import sys; sys.path.insert(0, {str(PACKAGE.parent)!r})\n"
-        "sys.modules.update(dict.fromkeys(['matplotlib', 'joblib', 'tqdm', 'pyproj', 'openpyxl']))\n"
+        "sys.modules.update(dict.fromkeys('matplotlib joblib tqdm pyproj openpyxl'.split()))\n"
         "import tobit_pathloss as tp\n"
         "res = tp.CensoredPathloss.from_formula('pl ~ logdist', tp.simulate(), right=102).fit()\n"
         "print(res.summary(), res.bootstrap(5))"
@@ -71,7 +71,8 @@ def interface():
             for i, p in enumerate(p for p in parameters if p.name != "self"):
                 if p.kind not in (p.VAR_KEYWORD, p.VAR_POSITIONAL):
                     place = "*" if p.kind is p.KEYWORD_ONLY else i
-                    yield f"{name}({place}: {p.name}{'' if p.default is p.empty else f'={p.default!r}'})"
+                    default = "" if p.default is p.empty else f"={p.default!r}"
+                    yield f"{name}({place}: {p.name}{default})"
 
 
 def test_the_released_interface_is_intact():

@@ -8,7 +8,7 @@ import pytest
 from cases import COMBINATIONS, campaign, fit, label, model
 from numpy.testing import assert_allclose
 
-from tobit_pathloss import simulate
+from tobit_pathloss import DropoutWarning, simulate
 from tobit_pathloss.inference.outcomes import Outcomes
 from tobit_pathloss.inference.resampling import ModelDraws
 from tobit_pathloss.inference.shadowing import Routes, cross_products
@@ -76,13 +76,18 @@ def test_routes_are_independent():
     assert_allclose(res.bse, shadowed(data).bse / 2**0.5, rtol=0.05)
 
 
-@pytest.mark.filterwarnings("ignore::tobit_pathloss.DropoutWarning")
 @pytest.mark.parametrize(("d_corr", "least", "most"), [(0, 0.92, 0.98), (10, 0.89, 0.98)])
 def test_coverage(d_corr, least, most):
     models = [model(simulate(ROUTE, d_corr=d_corr, rng=seed), right=102) for seed in range(200)]
     fits = [m.fit(cov_type="shadowing", cov_kwds={"position": "d"}) for m in models]
     covered = np.mean([abs(r.params["logdist"] - 2) < 1.96 * r.bse["logdist"] for r in fits])
     assert least <= covered <= most
+
+
+def test_stray_losses_are_told_from_deep_fades():
+    """test_coverage shows the other half: its routes have deep fades, and do not warn."""
+    with pytest.warns(DropoutWarning):
+        shadowed(simulate(np.geomspace(10, 1000, 2000), d_corr=1, dropout=0.05, rng=0))
 
 
 def test_bootstrap_and_tests_take_the_correlation_over():

@@ -1,4 +1,4 @@
-"""Time fits of simulated data beside each peer that is installed; print docs/performance.md's tables.
+"""Time fits of simulated data beside each installed peer; print docs/performance.md's tables.
 
     python tests/benchmarks/speed.py [--python INTERPRETER] [--huge]
 

@@ -155,11 +155,7 @@ class _Setting:
         """Reduce rows to the one at which effects are taken."""
         if self.at == "zero":
             return 0.0 * values[0]
-        if self.at == "mean":
-            return np.average(values, axis=0, weights=self.weight)
-        if self.weight is None:
-            return np.median(values, axis=0)
-        return np.apply_along_axis(_weighted_median, 0, values, self.weight)
+        return np.apply_along_axis(_middle, 0, values, self.weight, self.at == "median")
 
     def _typical_factor(self, code: str, value: Array) -> Array:
         factor = self.source.factors[code]
@@ -220,11 +216,14 @@ class _Setting:
         return _Change(variable, before, after, (value + h) - (value - h), value)
 
 
-def _weighted_median(values: Array, weight: Array) -> float:
+def _middle(values: Array, weight: Array | None, median: bool) -> float:
+    """Give the weighted mean or median."""
+    if not median:
+        return float(np.average(values, weights=weight))
     order = np.argsort(values)
-    running = np.cumsum(weight[order])
-    middle = [np.searchsorted(running, running[-1] / 2, side) for side in ("left", "right")]  # type: ignore[call-overload]
-    return values[order[middle]].mean()
+    running = np.arange(1, len(order) + 1) if weight is None else np.cumsum(weight[order])
+    half = running[-1] / 2
+    return values[order[[running.searchsorted(half), running.searchsorted(half, "right")]]].mean()
 
 
 def marginal_effects(
@@ -247,8 +246,12 @@ def marginal_effects(
     setting = _Setting(sample, source, at, given)
     fields = {name: getattr(sample, name) for name in ("offset", "left", "right", "step")}
     if setting.n == 1:  # per-row limits and offset are set to their mean or median
-        middle = np.median if at == "median" else lambda v: np.average(v, weights=sample.weight)
-        fields = {name: middle(v) if np.ndim(v) else v for name, v in fields.items()}  # type: ignore[operator]
+        if which in NEEDS_LIMITS and any(np.ndim(v) and np.isinf(v).any() for v in fields.values()):
+            raise ValueError("Only some rows have a limit, so none is typical. Use at='overall'.")
+        fields = {
+            name: _middle(v, sample.weight, at == "median") if np.ndim(v) else v
+            for name, v in fields.items()
+        }
 
     def predicted(changed: dict[str, Array]) -> Array:
         points = source.points(

@@ -89,8 +89,11 @@ def diagnose(fit: Fit, covariance: Covariance, covariate: Array, label: str) -> 
     return pd.DataFrame.from_dict(table, orient="index", columns=columns)
 
 
-def warn_of_dropout(fit: Fit) -> None:
-    """Warn if many rows are right-censored where the fit makes that unlikely."""
+def warn_of_dropout(fit: Fit, *, dependent: bool) -> None:
+    """Warn if many rows are right-censored where the fit makes that unlikely.
+
+    Among `dependent` rows one deep fade loses several in a row, so such a run counts once.
+    """
     sample = fit.sample
     if sample.dropout or sample.truncated or not fit.maximum.converged:
         return
@@ -103,6 +106,8 @@ def warn_of_dropout(fit: Fit) -> None:
             return
     mean, sigma = location_and_scale(sample, fit.params)
     headroom, lost = (sample.window[1] - mean) / sigma, sample.side > 0
+    if dependent:
+        lost = lost & ~np.append(False, lost[:-1])
     for sigmas in (1.0, 1.5, 2.0, 2.5, 3.0):
         strong = headroom > sigmas
         seen = sample.count(strong & lost)

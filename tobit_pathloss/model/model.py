@@ -297,6 +297,8 @@ class CensoredPathloss(GenericLikelihoodModel):
     ) -> tuple[Rows, Any]:
         """Give the rows to predict for, and their labels; `errors` if intervals are wanted too."""
         prediction.check_quantity(which, q)
+        if not isinstance(transform, bool):
+            raise TypeError(f"transform must be True or False. Did you mean which={transform!r}?")
         check_keywords("predict", given, [*sources.PREDICTION_OPTIONS, "exog_sigma"])
         needed = ["offset"] * (which != "sigma") + ["sigma"] * (which != "mean" or errors)
         needed += ["left", "right", "resolution"] * (which in prediction.NEEDS_LIMITS)
@@ -388,7 +390,7 @@ class CensoredPathloss(GenericLikelihoodModel):
                 callback(path[-1])
 
         watched = watch if callback or retall else None
-        search = Search(method, maxiter, watched, {**options, "disp": disp})
+        search = Search(method.lower(), maxiter, watched, {**options, "disp": disp})
         fit = Fit(sample, likelihood, estimate(sample, likelihood, start, search))
         if warn_convergence and not fit.maximum.converged:
             warn(
@@ -397,7 +399,7 @@ class CensoredPathloss(GenericLikelihoodModel):
                 "the model.",
                 ConvergenceWarning,
             )
-        warn_of_dropout(fit)
+        warn_of_dropout(fit, dependent=request[0] in covariance.DEPENDENT)
         retvals = {
             "converged": bool(fit.maximum.converged),
             "iterations": search.iterations,

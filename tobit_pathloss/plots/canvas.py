@@ -59,6 +59,12 @@ def thinned(count: int) -> Any:
     return np.sort(np.random.default_rng(0).choice(count, MOST_POINTS, replace=False))
 
 
+def legend(ax: Any, count: int, size: str) -> None:
+    """Add a legend that says so if only some of `count` rows were drawn."""
+    title = f"{MOST_POINTS:,} of {count:,} rows drawn" if count > MOST_POINTS else None
+    ax.legend(fontsize=size, title_fontsize=size, title=title, loc="best", markerscale=1.5)
+
+
 def scatter(ax: Any, x: Any, y: Any, among: int, **style: Any) -> None:
     """Draw points, smaller and fainter the more of them the plot has."""
     crowded = among > 1500

@@ -12,6 +12,7 @@ from .canvas import (
     DETECTED,
     LINES,
     horizontal,
+    legend,
     literal,
     panels,
     scatter,
@@ -51,7 +52,7 @@ def _residuals(ax: Any, rows: pd.DataFrame, bins: pd.DataFrame) -> None:
     for level in (-1, 0, 1):
         ax.axhline(level, color=BASELINE, linewidth=0.7, linestyle=":" if level else "-")
     ax.set(ylabel="Quantile residual", title="Residuals")
-    ax.legend(fontsize="x-small", loc="lower left")
+    legend(ax, len(rows), "x-small")
 
 
 def _quantiles(ax: Any, rows: pd.DataFrame) -> None:
@@ -75,7 +76,7 @@ def _shares(ax: Any, rows: pd.DataFrame, bins: pd.DataFrame) -> None:
     if not rows["side"].any():
         ax.text(0.5, 0.5, "No censored rows were logged", ha="center", transform=ax.transAxes)
     ax.set(ylabel="Censored (%)", title="Censored share", ylim=(-3, 103))
-    ax.legend(fontsize="x-small", loc="upper left")
+    ax.legend(fontsize="x-small", loc="best")
 
 
 def plot_diagnostics(results: Any, axes: Any, rng: Any) -> Any:

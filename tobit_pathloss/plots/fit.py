@@ -11,6 +11,7 @@ from .canvas import (
     DETECTED,
     LINES,
     horizontal,
+    legend,
     literal,
     panels,
     scatter,
@@ -77,6 +78,5 @@ def plot_fit(results: Any, ax: Any, at: Mapping[str, Any] | None, alpha: float) 
         ends = [rows["fitted"].min(), rows["fitted"].max()]
         ax.plot(ends, ends, color=LINES[0], linewidth=2, label="Tobit")
         ax.set_ylabel(literal(results.model.endog_names))
-    title = f"{len(shown):,} of {len(rows):,} rows drawn" if len(shown) < len(rows) else None
-    ax.legend(fontsize="small", title_fontsize="small", title=title, loc="best", markerscale=1.5)
+    legend(ax, len(rows), "small")
     return figure

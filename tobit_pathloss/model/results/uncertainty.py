@@ -180,8 +180,7 @@ class Uncertainty(Base):
         """
         self._refuse_ratio_of_weights()
         mine, theirs = self.model._sample, getattr(restricted.model, "_sample", None)
-        fields = ("y", "side", "weight", "step", "truncated")
-        fields += ("left", "right") * mine.truncated  # type: ignore[assignment]
+        fields = ["y", "side", "weight", "step", "truncated", *["left", "right"] * mine.truncated]
         if theirs is None or not all(
             np.array_equal(getattr(mine, name), getattr(theirs, name)) for name in fields
         ):
