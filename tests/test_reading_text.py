@@ -250,3 +250,13 @@ def test_a_damaged_file_is_read_or_refused_in_words(tmp_path_factory, at, cut, j
         assert type(error) is ValueError and str(error).endswith(".")
     else:
         assert (df["d"] > 0).all() and not np.isinf(df["pl"]).any()
+
+
+def test_padding_that_starts_far_down_the_file(tmp_path):
+    path = tmp_path / "log.csv"
+    rows = "".join(f"{10 + i % 900},{60 + i % 37},park\n" for i in range(40_000))
+    path.write_text(f"d,pl,area\n{rows} 25, 71.5, park\n30, , street\n")
+    df = read_measurements(path)
+    assert df["d"].tail(2).tolist() == [25, 30]
+    assert df["pl"].tail(2).fillna(0).tolist() == [71.5, 0]
+    assert set(df["area"]) == {"park", "street"}

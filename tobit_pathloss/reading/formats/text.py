@@ -86,11 +86,16 @@ def load_plain_text(
         # With the mark as their only missing value, a blank among the readings fails to parse.
         missing = {n: [marks.get(n, "")] for n in range(dialect.width)}
         above, types = dialect.layout.start - 1, dict.fromkeys(marks, float)
-        frame = _parse(path, dialect, skiprows=above, na_values=missing, dtype=types)
+        # Skipping spaces slows pandas by a third. Without quotes, later trimming does the same.
+        quotes = content.find(b'"', start) >= 0
+        padded = quotes or dialect.sep == " " or f"{dialect.sep} ".encode() in head[start:]
+        frame = _parse(
+            path, dialect, skiprows=above, na_values=missing, dtype=types, skipinitialspace=padded
+        )
         check_shape(*frame.shape)
         numeric = [n for n in frame.columns if frame[n].dtype.kind in "iuf"]
         line_count = len(frame)
-        if content.find(b'"', start) >= 0:
+        if quotes:
             line_count = _count(content, b"\n", start) + (content[-1:] != b"\n")
         if (
             line_count != len(frame)
@@ -160,10 +165,9 @@ def _parse(source: bytes | str, dialect: Dialect, **options: Any) -> pd.DataFram
             names=list(range(dialect.width)),
             compression=None,
             skip_blank_lines=False,
-            skipinitialspace=True,
             keep_default_na=False,
             low_memory=low_memory,
-            **{"na_values": [""], **options},
+            **{"na_values": [""], "skipinitialspace": True, **options},
         )
 
     start = dialect.layout.start
