@@ -13,7 +13,7 @@ from ..likelihood.assembly import Likelihood
 from ..likelihood.kinds import Array
 
 # Newton's method stops after a step this small, in sigmas, and leaves an error below its square.
-# From LARGE rows on, a pass over them costs too much to spend on digits beyond the eighth.
+# In Olsen's coordinates that error is smallest, so from LARGE rows on a pass is spared there.
 STEP_TOLERANCE, LARGE_STEP_TOLERANCE, LARGE = 1e-6, 1e-4, 60_000
 # What statsmodels' optimisers accept, among them.
 OPTIONS = (
@@ -139,9 +139,9 @@ class Problem(LikelihoodModel):
 
         self._newton = method == "newton" and maxiter > 0
         if self._newton:
-            tolerance = (
-                STEP_TOLERANCE if len(self.likelihood.rows) < LARGE else LARGE_STEP_TOLERANCE
-            )
+            olsen = self.power == 1 and not self.has_dropout
+            large = olsen and len(self.likelihood.rows) >= LARGE
+            tolerance = LARGE_STEP_TOLERANCE if large else STEP_TOLERANCE
             self._reach = min(options.setdefault("tol", tolerance), tolerance)
         t, content = np.zeros(len(self.origin) - (self.free is not None)), False
         with np.errstate(all="ignore"):  # trial points may overflow; they are rejected
