@@ -249,3 +249,14 @@ def test_without_censoring_they_are_the_classical_tests(df):
     assert table["normality"] == pytest.approx(stats.jarque_bera(ols.resid).statistic)
     assert table["spread"] == pytest.approx(het_breuschpagan(ols.resid, ols.model.exog, False)[0])
     assert table["linearity"] == pytest.approx(400 * (1 - bent.ssr / ols.ssr))
+
+
+def test_a_profile_that_never_falls_gives_an_infinite_bound():
+    """Few truncated rows cannot rule out that they are the tail of a far wider distribution."""
+    tail = np.random.default_rng(0).standard_normal(100)
+    res = fit(
+        pd.DataFrame({"pl": 104 + 4 * tail[tail < -0.5]}), "pl ~ 1", right=102, truncated=True
+    )
+    bounds = res.conf_int(alpha=0.001, method="profile")
+    assert np.isposinf(bounds[1]).all()
+    assert np.isfinite(bounds[0]).all()

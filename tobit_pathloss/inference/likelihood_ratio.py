@@ -10,7 +10,7 @@ from scipy.optimize import brentq
 from ..likelihood.assembly import Likelihood
 from ..likelihood.kinds import Array
 from ..sample.sample import Sample
-from .estimation import Search, climb, maximise
+from .estimation import RUNAWAY, Search, climb, maximise
 from .fit import Fit, inverse
 
 FARTHEST = 256  # Wald half-widths; a profile that has not fallen by then gives an infinite bound
@@ -51,11 +51,20 @@ def _profile(fit: Fit, j: int, covariance: Array) -> Callable[[float], float]:
         )
     row = likelihood.basis[j, :size]
     direction = covariance[:size, :size] @ row / (row @ covariance[:size, :size] @ row)
+    solved = [u[:size]]
 
     def profile(value: float) -> float:
-        start = u[:size] + direction * (value - row @ u[:size])
-        starts = [start, np.append(start, fit.p or 0.01)] if fit.sample.dropout else [start]
-        return max(climb(likelihood, point, Search(), j).value for point in starts)
+        # Continue from the nearest solution. Far out, the Wald direction would misplace sigma.
+        nearest = min(solved, key=lambda point: abs(value - row @ point))
+        step = direction * (value - row @ nearest)
+        if j < likelihood.k:
+            step[likelihood.k :] = np.clip(step[likelihood.k :], -0.5, 0.5)
+        starts = [nearest + step]
+        starts += [np.append(starts[0], fit.p or 0.01)] * fit.sample.dropout
+        best = max((climb(likelihood, s, Search(), j) for s in starts), key=lambda m: m.value)
+        if best.converged:
+            solved.append(best.u[:size])
+        return best.value
 
     return profile
 
@@ -63,16 +72,14 @@ def _profile(fit: Fit, j: int, covariance: Array) -> Callable[[float], float]:
 def _crossing(
     profile: Callable[[float], float], target: float, start: float, step: float, end: float
 ) -> float:
-    """Follow a profile from `start`, in doubling steps, to where it falls to `target`."""
+    """Follow a profile in doubling steps to where it falls to `target`; NaN if not by `end`."""
     inner = start
-    for reach in step * 2.0 ** np.arange(np.log2(FARTHEST) + 1):
-        outer = min(start + reach, end) if step > 0 else max(start + reach, end)
+    while inner != end:
+        outer = min(start + step, end) if step > 0 else max(start + step, end)
         if profile(outer) < target:
             return brentq(lambda v: profile(v) - target, inner, outer, xtol=1e-9 * abs(step))
-        if outer == end:
-            break
-        inner = outer
-    return end
+        inner, step = outer, 2 * step
+    return np.nan
 
 
 def profile_intervals(fit: Fit, critical: float, robust: Array | None) -> Array:
@@ -93,12 +100,15 @@ def profile_intervals(fit: Fit, critical: float, robust: Array | None) -> Array:
         if robust is not None and model_based[j] > 0:
             effect = robust[j, j] / model_based[j]
         reach = critical * np.sqrt(effect)
-        ends = (0.0, 1 - 1e-9) if j == likelihood.k + likelihood.q else (-np.inf, np.inf)
+        step, far = reach * (error or 0.01), FARTHEST * reach * error
+        if j == likelihood.k and fit.sample.z is None:
+            far = min(far, np.log(RUNAWAY))
+        ends, limits = (centre - far, centre + far), (-np.inf, np.inf)
+        if j == likelihood.k + likelihood.q:
+            ends, limits = (0.0, 1 - 1e-9), (0.0, 1.0)
         profile, target = _profile(fit, j, covariance), fit.maximum.value - reach**2 / 2
-        for side, (sign, end) in enumerate(zip((-1, 1), ends, strict=True)):
-            bounds[j, side] = _crossing(
-                profile, target, centre, sign * reach * (error or 0.01), end
-            )
+        found = [_crossing(profile, target, centre, s * step, ends[s > 0]) for s in (-1, 1)]
+        bounds[j] = np.where(np.isnan(found), limits, found)
     if fit.sample.z is None:
         bounds[likelihood.k] = np.exp(bounds[likelihood.k])
     return bounds
