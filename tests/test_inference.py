@@ -260,3 +260,11 @@ def test_a_profile_that_never_falls_gives_an_infinite_bound():
     bounds = res.conf_int(alpha=0.001, method="profile")
     assert np.isposinf(bounds[1]).all()
     assert np.isfinite(bounds[0]).all()
+
+
+def test_a_profile_needs_a_variance(df):
+    """Clustering in two ways can give a negative variance."""
+    groups = np.random.default_rng(2).integers(2, size=(len(df), 2))
+    res = fit(df, cov_type="cluster", cov_kwds={"groups": groups})
+    assert 0 < res.bse.isna().sum() < 3
+    assert res.conf_int(method="profile").isna().equals(res.conf_int().isna())

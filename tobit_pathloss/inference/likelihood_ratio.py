@@ -94,11 +94,13 @@ def profile_intervals(fit: Fit, critical: float, robust: Array | None) -> Array:
     covariance, basis = inverse(fit.information), likelihood.basis[:, : len(u)]
     centres, errors = basis @ u, np.sqrt(np.diag(basis @ covariance @ basis.T))
     model_based = np.diag(fit.to_params(covariance))
-    bounds = np.empty((len(centres), 2))
+    bounds = np.full((len(centres), 2), np.nan)
     for j, (centre, error) in enumerate(zip(centres, errors, strict=True)):
         effect = likelihood.total / fit.sample.nobs
         if robust is not None and model_based[j] > 0:
             effect = robust[j, j] / model_based[j]
+        if not effect > 0:  # two-way clustering can give a negative variance
+            continue
         reach = critical * np.sqrt(effect)
         step, far = reach * (error or 0.01), FARTHEST * reach * error
         if j == likelihood.k and fit.sample.z is None:
