@@ -25,10 +25,7 @@ def print_results(results: Any) -> None:
     """Print the summary and the comparison with least squares."""
     say(results.summary())
     say("\nCompared with ordinary least squares (OLS):")
-    try:
-        say(results.compare_ols().to_string(float_format="{:.4f}".format, na_rep=""))
-    except ValueError as error:
-        say(f"Not available. {error}")
+    say(results.compare_ols().to_string(float_format="{:.4f}".format, na_rep=""))
 
 
 def print_json(results: Any, formula: str, reading: dict[str, Any]) -> None:
@@ -37,14 +34,11 @@ def print_json(results: Any, formula: str, reading: dict[str, Any]) -> None:
     def number(value: float) -> float | None:
         return float(value) if math.isfinite(value) else None
 
-    def count(value: float) -> float:
-        return int(value) if float(value).is_integer() else float(value)
-
     report = {
         "params": {str(name): number(value) for name, value in results.params.items()},
         "bse": {str(name): number(value) for name, value in results.bse.items()},
-        "nobs": count(results.nobs),
-        "n_censored": count(results.n_censored),
+        "nobs": results.nobs,
+        "n_censored": results.n_censored,
         "llf": number(results.llf),
         "converged": bool(results.converged),
         "cov_type": results.cov_type,

@@ -144,7 +144,7 @@ def score_variance(scores: Array, sample: Sample, kind: str, keywords: Mapping[s
     single = scores if sample.frequency is None else scores / sample.frequency[:, None]
     if kind == "HAC":
         kernel = sandwich.kernel_dict[keywords["kernel"]]
-        return sandwich.S_hac_simple(single[sample.expanded()[1]], keywords["maxlags"], kernel)
+        return sandwich.S_hac_simple(single[sample.repeats()], keywords["maxlags"], kernel)
     return scores.T @ single
 
 

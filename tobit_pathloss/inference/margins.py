@@ -65,8 +65,7 @@ class MarginalEffects:
 
     def conf_int(self, alpha: float = 0.05) -> Array:
         """Give confidence intervals, shape (effects, 2)."""
-        reach = self._estimate.critical(alpha) * self.margeff_se
-        return np.column_stack([self.margeff - reach, self.margeff + reach])
+        return self._estimate.interval(self.margeff, self.margeff_se, alpha)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:
         """Tabulate the effects, under statsmodels' column names as it spells them."""

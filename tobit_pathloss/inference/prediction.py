@@ -120,6 +120,11 @@ class Estimate:
         check_probability("alpha", alpha)
         return float(self.distribution.isf(alpha / 2))
 
+    def interval(self, value: Array, se: Array, alpha: float) -> Array:
+        """Wald intervals around these values, shape (n, 2)."""
+        reach = self.critical(alpha) * se
+        return np.column_stack([value - reach, value + reach])
+
     def standard_errors(self, gradient: Array) -> Array:
         """Standard errors of quantities with these gradients, shape (n, parameters)."""
         return np.sqrt(np.maximum(((gradient @ self.covariance) * gradient).sum(axis=1), 0))
@@ -167,12 +172,11 @@ class PredictionResults:
 
         A probability's interval is formed on the probit scale, so it stays within 0 and 1.
         """
-        reach = self._estimate.critical(alpha) * np.array([-1.0, 1.0])
         se = self.se_obs if obs else self.se
         if self.which != "prob_censored":
-            return self.predicted[:, None] + se[:, None] * reach
+            return self._estimate.interval(self.predicted, se, alpha)
         z = ndtri(np.clip(self.predicted, 1e-300, 1 - 1e-16))
-        ends = ndtr(z[:, None] + (se / density(z))[:, None] * reach)
+        ends = ndtr(self._estimate.interval(z, se / density(z), alpha))
         return np.where(np.isin(self.predicted, (0, 1))[:, None], self.predicted[:, None], ends)
 
     def summary_frame(self, alpha: float = 0.05) -> pd.DataFrame:

@@ -99,11 +99,10 @@ def warn_of_dropout(fit: Fit, *, dependent: bool) -> None:
         return
     if len(sample) > BLOCK:  # "many" shows in part of a large sample too
         sample = sample.take(np.arange(0, len(sample), (len(sample) // BLOCK) | 1))
-    if not sample.limits_known:
-        try:
-            sample = sample.with_limits("The check for dropout")
-        except ValueError:
-            return
+    try:
+        sample = sample.with_limits("The check for dropout")
+    except ValueError:
+        return
     mean, sigma = location_and_scale(sample, fit.params)
     headroom, lost = (sample.window[1] - mean) / sigma, sample.side > 0
     if dependent:

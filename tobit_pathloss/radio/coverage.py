@@ -48,8 +48,7 @@ def fade_margin(point: Rows, reliability: Any, estimate: Estimate, alpha: float)
     sigma = prediction_results("sigma", point, estimate)
     z = ndtri(index.to_numpy())
     margin, se = z * sigma.predicted, np.abs(z) * sigma.se
-    interval = margin[:, None] + estimate.critical(alpha) * se[:, None] * [-1, 1]
-    return _table("margin", margin, se, interval, index)
+    return _table("margin", margin, se, estimate.interval(margin, se, alpha), index)
 
 
 def max_range(
@@ -91,6 +90,6 @@ def max_range(
         errors.append(estimate.standard_errors(gradient)[0] / slope)
 
     log_d, log_se = np.array(roots), np.array(errors)
-    interval = np.exp(log_d[:, None] + estimate.critical(alpha) * log_se[:, None] * [-1, 1])
+    interval = np.exp(estimate.interval(log_d, log_se, alpha))
     table = _table("range", np.exp(log_d), np.exp(log_d) * log_se, interval, index)
     return table.assign(extrapolated=(log_d < measured[0]) | (log_d > measured[1]))

@@ -67,12 +67,11 @@ class Sample(Rows):
         ones = Rows(y=np.broadcast_to(1.0, len(self)), side=self.side, x=self.x)
         return least_squares(ones, detected_only=False).exact
 
-    def expanded(self) -> tuple["Sample", Array | slice]:
-        """Repeat each row by its frequency; also give the position that each new row came from."""
+    def repeats(self) -> Array | slice:
+        """Give the positions that repeat each row by its frequency."""
         if self.frequency is None:
-            return self, slice(None)
-        origin = np.repeat(np.arange(len(self)), self.frequency.astype(np.intp))
-        return self.take(origin).with_frequency(None), origin
+            return slice(None)
+        return np.repeat(np.arange(len(self)), self.frequency.astype(np.intp))
 
     def with_frequency(self, frequency: Array | None) -> "Sample":
         """Replace the frequencies, keeping any sampling weights."""

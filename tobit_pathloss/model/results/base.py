@@ -66,10 +66,10 @@ class Base(GenericLikelihoodModelResults):
     def _at_boundary(self) -> bool:
         return bool(self.model._rows.dropout and self.params[-1] == 0)
 
-    def _other_covariance(self, cov_type: str | None, cov_kwds: Any = None) -> Covariance:
+    def _other_covariance(self, cov_type: str | None) -> Covariance:
         fit, table = self._fit, self.model._source.table
         assert table is not None
-        return covariance(fit, *read_request(cov_type, cov_kwds, fit.sample, table))
+        return covariance(fit, *read_request(cov_type, None, fit.sample, table))
 
     def _errors(self, matrix: Array) -> Array:
         with np.errstate(invalid="ignore"):

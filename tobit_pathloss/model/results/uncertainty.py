@@ -33,11 +33,10 @@ class Uncertainty(Base):
             sandwich covariance, each parameter's likelihood ratio is scaled to match it.
         """
         check_choice("method", method, ["wald", "profile"])
-        critical = self._estimate.critical(alpha)
         if method == "wald":
-            return self.params[:, None] + critical * self.bse[:, None] * [-1, 1]
+            return self._estimate.interval(self.params, self.bse, alpha)
         robust = None if self.cov_type in MODEL_BASED else self._covariance.matrix
-        return likelihood_ratio.profile_intervals(self._fit, critical, robust)
+        return likelihood_ratio.profile_intervals(self._fit, self._estimate.critical(alpha), robust)
 
     def _hypotheses(self, r_matrix: Any) -> tuple[Array, Array]:
         r, q = constraints(r_matrix, self.model.exog_names)
@@ -242,7 +241,8 @@ class Uncertainty(Base):
             )
         if kind == "rows":
             return resampling.RowDraws(sample)
-        sample, origin = sample.with_limits("A parametric bootstrap").expanded()
+        origin = sample.repeats()
+        sample = sample.with_limits("A parametric bootstrap").take(origin).with_frequency(None)
         if not correlated:
             return resampling.ModelDraws(sample, self.params)
         routes = routes_of({name: v[origin] for name, v in cov.keywords.items() if v is not None})
